@@ -1,0 +1,1 @@
+//! The alarm journal, operator actions and alarm statistics.

@@ -1,0 +1,3 @@
+//! The Floorwatch gateway with no window, and the commissioning tools.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Protocol drivers, which turn a read plan into scans.

@@ -1,0 +1,1 @@
+//! Compressed history, trends and CSV export.

@@ -1,0 +1,96 @@
+//! How a device is reached.
+
+use std::time::Duration;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Link {
+    Modbus(ModbusLink),
+}
+
+impl Link {
+    /// The `protocol` keyword.
+    pub fn protocol(&self) -> &'static str {
+        match self {
+            Self::Modbus(link) => match link.transport {
+                Transport::Tcp { .. } => "modbus-tcp",
+                Transport::RtuOverTcp(_) => "modbus-rtu-over-tcp",
+                Transport::Serial(_) => "modbus-rtu",
+            },
+        }
+    }
+
+    /// How long one answer may take.
+    pub fn response_timeout(&self) -> Duration {
+        match self {
+            Self::Modbus(link) => link.response_timeout,
+        }
+    }
+}
+
+impl std::fmt::Display for Link {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Modbus(link) => write!(f, "{} unit {}", link.transport.address(), link.unit_id),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct ModbusLink {
+    pub transport: Transport,
+    pub unit_id: u8,
+    /// On a serial line, the driver adds the frames' time on the wire.
+    pub response_timeout: Duration,
+    pub retries: u8,
+    pub request_gap: Duration,
+    /// 1 to 125, and never less than the widest single value of the profile.
+    pub max_registers: u16,
+    pub max_gap: u16,
+}
+
+/// Devices with one [`Transport::address`] share one connection. They agree on its kind and its serial settings.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Transport {
+    Tcp { endpoint: Endpoint, pipeline: u8, lenient_header: bool },
+    RtuOverTcp(Endpoint),
+    Serial(SerialPort),
+}
+
+impl Transport {
+    /// `host:port`, or the serial port's name.
+    pub fn address(&self) -> String {
+        match self {
+            Self::Tcp { endpoint, .. } | Self::RtuOverTcp(endpoint) => host_and_port(&endpoint.host, endpoint.port),
+            Self::Serial(serial) => serial.port.clone(),
+        }
+    }
+}
+
+pub fn host_and_port(host: &str, port: u16) -> String {
+    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Endpoint {
+    /// A name in lower case, or an IP address with no brackets.
+    pub host: String,
+    pub port: u16,
+    pub connect_delay: Duration,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SerialPort {
+    pub port: String,
+    pub baud: u32,
+    pub parity: Parity,
+    pub data_bits: u8,
+    pub stop_bits: u8,
+    pub byte_timeout: Option<Duration>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Parity {
+    None,
+    Even,
+    Odd,
+}

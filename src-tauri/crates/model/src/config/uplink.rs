@@ -1,0 +1,107 @@
+//! Where readings are sent. Paths have been joined to the data folder; the files are read at each connection.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use super::host_and_port;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Uplink {
+    pub name: String,
+    /// Later entries are fallbacks. Empty only where an Azure connection string names the hub.
+    pub brokers: Vec<Broker>,
+    pub format: Format,
+    /// With `{site}` and `{gateway}` filled in, and no slash at its end.
+    pub topic_prefix: String,
+    pub batch_timeout: Duration,
+    pub batch_bytes: usize,
+    pub buffer_bytes: u64,
+    pub status_interval: Duration,
+    pub delivery_timeout: Duration,
+    /// `None` tries 5, then 3.1.1.
+    pub mqtt_version: Option<MqttVersion>,
+    pub client_id: Option<String>,
+    pub keep_alive: Duration,
+    pub max_messages_per_second: Option<f64>,
+    pub dscp: Option<u8>,
+    pub username: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
+    pub client_certificate: Option<ClientCertificate>,
+    pub azure_connection_string_file: Option<PathBuf>,
+    /// Sparkplug's group: by default the site.
+    pub group_id: String,
+    pub primary_host: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ClientCertificate {
+    pub cert_file: PathBuf,
+    pub key_file: PathBuf,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Broker {
+    pub tls: bool,
+    pub host: String,
+    pub port: u16,
+}
+
+impl std::fmt::Display for Broker {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}://{}", if self.tls { "mqtts" } else { "mqtt" }, host_and_port(&self.host, self.port))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MqttVersion {
+    V3_1_1,
+    V5,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+#[ts(export)]
+pub enum Format {
+    Json,
+    JsonIds,
+    Binary,
+    Packed,
+    Sparkplug,
+    OpcuaJson,
+}
+
+impl Format {
+    pub const ALL: [Self; 6] =
+        [Self::Json, Self::JsonIds, Self::Binary, Self::Packed, Self::Sparkplug, Self::OpcuaJson];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Json => "json",
+            Self::JsonIds => "json-ids",
+            Self::Binary => "binary",
+            Self::Packed => "packed",
+            Self::Sparkplug => "sparkplug",
+            Self::OpcuaJson => "opcua-json",
+        }
+    }
+}
+
+/// A name as one level of a topic: what would split it, match others or get it refused is percent-encoded.
+pub fn topic_level(name: &str) -> String {
+    const RESERVED: &percent_encoding::AsciiSet = &percent_encoding::CONTROLS.add(b'/').add(b'+').add(b'#').add(b'%');
+    let mut level = String::with_capacity(name.len());
+    for character in name.chars() {
+        // MQTT lets a broker hang up on a control character or a Unicode non-character.
+        let non_character = matches!(character as u32, 0xFDD0..=0xFDEF) || character as u32 & 0xFFFE == 0xFFFE;
+        if character.is_ascii() || character.is_control() || non_character {
+            level.extend(percent_encoding::utf8_percent_encode(character.encode_utf8(&mut [0; 4]), RESERVED));
+        } else {
+            level.push(character);
+        }
+    }
+    level
+}

@@ -1,0 +1,46 @@
+//! The raw values of one device, flat and by index.
+
+use super::{Cell, Quality};
+use crate::{Profile, Tag};
+
+/// A value counts only while its tag's quality is good.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Image {
+    /// A numeric tag owns [`Tag::cells`].
+    pub cells: Vec<Cell>,
+    /// A string tag owns the text at [`Tag::slot`].
+    pub texts: Vec<String>,
+    /// By tag index.
+    pub quality: Vec<Quality>,
+}
+
+impl Image {
+    /// Nothing has been read, so every tag starts uncertain.
+    pub fn new(profile: &Profile) -> Self {
+        Self {
+            cells: vec![0; profile.tags.iter().map(|tag| tag.cells().end).max().unwrap_or(0)],
+            texts: vec![String::new(); profile.tags.iter().filter(|tag| tag.is_text()).count()],
+            quality: vec![Quality::Uncertain; profile.tags.len()],
+        }
+    }
+
+    #[inline]
+    pub fn same_value(&self, other: &Self, tag: &Tag) -> bool {
+        if tag.is_text() {
+            self.texts[tag.slot] == other.texts[tag.slot]
+        } else {
+            self.cells[tag.cells()] == other.cells[tag.cells()]
+        }
+    }
+
+    #[inline]
+    pub fn copy_value(&mut self, from: &Self, tag: &Tag) {
+        if tag.is_text() {
+            self.texts[tag.slot].clone_from(&from.texts[tag.slot]);
+        } else if tag.len == 1 {
+            self.cells[tag.slot] = from.cells[tag.slot];
+        } else {
+            self.cells[tag.cells()].copy_from_slice(&from.cells[tag.cells()]);
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! What a driver tells the rest of the gateway.
+
+use super::{Image, Stamp};
+
+/// One pass over the tags that were due.
+#[derive(Debug, Clone, Copy)]
+pub struct Scan<'a> {
+    pub image: &'a Image,
+    /// The tags that this scan read or failed to read, ascending. Never a calculated one.
+    pub read: &'a [usize],
+    /// When the first reply came.
+    pub at: Stamp,
+    /// Set after each connection and at each full refresh: these tags are reported, changed or not.
+    pub refresh: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum LinkChange {
+    Up,
+    /// `reason` gives the cause and the mend, in an engineer's words.
+    Down {
+        reason: String,
+    },
+}
+
+/// Called on the driver's own task, so it must never wait.
+///
+/// A driver reports only changes of the link, the first outcome included, and scans only while it is up.
+pub trait Observer: Send {
+    fn link(&mut self, change: LinkChange, at: Stamp);
+    fn scan(&mut self, scan: Scan<'_>);
+}

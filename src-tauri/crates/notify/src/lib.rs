@@ -1,0 +1,1 @@
+//! Alarm notifications by email and webhook.

@@ -1,0 +1,144 @@
+//! One device's latest values, once the profile has judged them.
+
+use std::sync::Arc;
+
+use floorwatch_model::{DataType, Image, Origin, Profile, Quality, Scan, Stamp, Tag};
+
+/// Powers of ten beyond this are markers or noise, never a scale.
+const MAX_EXPONENT: f64 = 18.0;
+
+#[derive(Debug, Clone)]
+pub struct LiveValues {
+    profile: Arc<Profile>,
+    image: Image,
+    read_at: Vec<Option<Stamp>>,
+    updated: Vec<usize>,
+    link_up: Option<bool>,
+    /// The calculated tags, each after its parent.
+    derived: Vec<usize>,
+}
+
+impl LiveValues {
+    pub fn new(profile: Arc<Profile>) -> Self {
+        let is_derived = |tag: &Tag| matches!(tag.origin, Origin::Calculated { .. });
+        Self {
+            image: Image::new(&profile),
+            read_at: vec![None; profile.tags.len()],
+            updated: Vec::new(),
+            link_up: None,
+            derived: (0..profile.tags.len()).filter(|&index| is_derived(&profile.tags[index])).collect(),
+            profile,
+        }
+    }
+
+    pub fn profile(&self) -> &Arc<Profile> {
+        &self.profile
+    }
+
+    /// A tag that has gone bad keeps its last good cells, for showing with their age.
+    pub fn image(&self) -> &Image {
+        &self.image
+    }
+
+    /// When the tag last gave a good value.
+    pub fn read_at(&self, tag: usize) -> Option<Stamp> {
+        self.read_at[tag]
+    }
+
+    /// The last scan's tags and their children, ascending.
+    pub fn updated(&self) -> &[usize] {
+        &self.updated
+    }
+
+    /// `None` until the first attempt to connect has ended.
+    pub fn link_up(&self) -> Option<bool> {
+        self.link_up
+    }
+
+    /// Losing the link makes every tag bad. Regaining it makes none good: only a read does.
+    pub fn link(&mut self, up: bool) {
+        self.link_up = Some(up);
+        self.updated.clear();
+        if !up {
+            self.image.quality.fill(Quality::LinkDown);
+            self.updated.extend(0..self.profile.tags.len());
+        }
+    }
+
+    pub fn apply(&mut self, scan: &Scan<'_>) {
+        self.updated.clear();
+        self.updated.extend_from_slice(scan.read);
+        for &index in scan.read {
+            let tag = &self.profile.tags[index];
+            let quality = match tag.live_scale {
+                Some(_) => scaled_quality(&self.profile, scan, index),
+                None => judged(&self.profile, scan.image, index),
+            };
+            self.image.quality[index] = quality;
+            if quality.is_good() {
+                self.image.copy_value(scan.image, tag);
+                self.read_at[index] = Some(scan.at);
+            }
+        }
+        if !self.derived.is_empty() {
+            self.derive(scan);
+        }
+    }
+
+    fn derive(&mut self, scan: &Scan<'_>) {
+        for &index in &self.derived {
+            let tag = &self.profile.tags[index];
+            let Origin::Calculated { parent, shift, mask } = tag.origin else { continue };
+            let (read, children) = self.updated.split_at(scan.read.len());
+            if read.binary_search(&parent).is_err() && children.binary_search(&parent).is_err() {
+                continue;
+            }
+            let source = &self.profile.tags[parent];
+            let field = source.data_type.bits(self.image.cells[source.slot]).unbounded_shr(shift.into()) & mask;
+            let cell = if tag.data_type == DataType::Bool { u64::from(field != 0) } else { tag.data_type.cell(field) };
+            let quality = match self.image.quality[parent] {
+                Quality::Good if tag.invalid.contains(&cell) || !tag.data_type.number(cell).is_finite() => {
+                    Quality::InvalidValue
+                }
+                inherited => inherited,
+            };
+            self.image.quality[index] = quality;
+            if quality.is_good() {
+                self.image.cells[tag.slot] = cell;
+                self.read_at[index] = Some(scan.at);
+            }
+            self.updated.push(index);
+        }
+        self.updated.sort();
+    }
+}
+
+/// The driver's quality, unless an element is a "no reading" marker or not a finite number.
+#[inline]
+fn judged(profile: &Profile, image: &Image, index: usize) -> Quality {
+    let (tag, quality) = (&profile.tags[index], image.quality[index]);
+    if !quality.is_good() || (tag.invalid.is_empty() && !tag.data_type.is_float()) {
+        return quality;
+    }
+    let schema = &profile.schema.tags[index];
+    let usable = |&cell| {
+        let raw = tag.data_type.number(cell);
+        let overflows = || schema.scaling.is_some_and(|scaling| !scaling.apply(raw).is_finite());
+        !tag.invalid.contains(&cell) && raw.is_finite() && !overflows()
+    };
+    if image.cells[tag.cells()].iter().all(usable) { Quality::Good } else { Quality::InvalidValue }
+}
+
+/// A value with a `scale_tag` is only as good as its exponent.
+fn scaled_quality(profile: &Profile, scan: &Scan<'_>, index: usize) -> Quality {
+    let tag = &profile.tags[index];
+    let own = judged(profile, scan.image, index);
+    let Some(live) = tag.live_scale.filter(|_| own.is_good()) else { return own };
+    let exponent = &profile.tags[live.exponent_tag];
+    let power = exponent.data_type.number(scan.image.cells[exponent.slot]).as_f64();
+    let is_finite = |element| profile.number(scan.image, index, element).is_finite();
+    match judged(profile, scan.image, live.exponent_tag) {
+        Quality::Good if power.abs() > MAX_EXPONENT || !(0..tag.len).all(is_finite) => Quality::InvalidValue,
+        quality => quality,
+    }
+}

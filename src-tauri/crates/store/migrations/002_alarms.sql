@@ -1,0 +1,1 @@
+-- Alarm states, the journal and queued notifications.

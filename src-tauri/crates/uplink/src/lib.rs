@@ -1,0 +1,1 @@
+//! MQTT sessions that deliver what the store holds.

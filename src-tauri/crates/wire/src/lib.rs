@@ -1,0 +1,1 @@
+//! Payload formats, each encoder beside its decoder.

@@ -1,8 +1,9 @@
 //! One device's latest values, once the profile has judged them.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use floorwatch_model::{DataType, Image, Origin, Profile, Quality, Scan, Stamp, Tag};
+use floorwatch_model::{DataType, Image, LiveScale, Origin, Profile, Quality, Scan, Stamp, Tag};
 
 /// Powers of ten beyond this are markers or noise, never a scale.
 const MAX_EXPONENT: f64 = 18.0;
@@ -55,6 +56,29 @@ impl LiveValues {
         self.link_up
     }
 
+    /// Whether the last good read is older than twice the interval, plus `timeout`. A tag with no interval follows
+    /// the tag that it depends on.
+    pub fn is_overdue(&self, mut index: usize, timeout: Duration, now: Instant) -> bool {
+        loop {
+            let tag = &self.profile.tags[index];
+            index = match (tag.interval, tag.origin, tag.depends_on) {
+                (Some(interval), ..) => {
+                    let age = self.read_at[index].map(|at| now.saturating_duration_since(at.monotonic));
+                    return age.is_none_or(|age| age > 2 * interval + timeout);
+                }
+                (None, Origin::Calculated { parent, .. }, _) | (None, _, Some(parent)) => parent,
+                (None, ..) => return false,
+            };
+        }
+    }
+
+    /// Tags whose last read failed. Those that still await their first read since connecting do not count.
+    pub fn failing_tags(&self) -> usize {
+        let has_failed =
+            |quality: &&Quality| !matches!(quality, Quality::Good | Quality::LinkDown | Quality::Uncertain);
+        self.image.quality.iter().filter(has_failed).count()
+    }
+
     /// Losing the link makes every tag bad. Regaining it makes none good: only a read does.
     pub fn link(&mut self, up: bool) {
         self.link_up = Some(up);
@@ -70,10 +94,13 @@ impl LiveValues {
         self.updated.extend_from_slice(scan.read);
         for &index in scan.read {
             let tag = &self.profile.tags[index];
-            let quality = match tag.live_scale {
-                Some(_) => scaled_quality(&self.profile, scan, index),
-                None => judged(&self.profile, scan.image, index),
-            };
+            let mut quality = judged(&self.profile, scan.image, index);
+            if let Some(live) = tag.live_scale.filter(|_| quality.is_good()) {
+                match exponent_of(&self.profile, scan.image, tag, live) {
+                    Ok(exponent) => self.image.exponents[index] = exponent,
+                    Err(bad) => quality = bad,
+                }
+            }
             self.image.quality[index] = quality;
             if quality.is_good() {
                 self.image.copy_value(scan.image, tag);
@@ -129,16 +156,16 @@ fn judged(profile: &Profile, image: &Image, index: usize) -> Quality {
     if image.cells[tag.cells()].iter().all(usable) { Quality::Good } else { Quality::InvalidValue }
 }
 
-/// A value with a `scale_tag` is only as good as its exponent.
-fn scaled_quality(profile: &Profile, scan: &Scan<'_>, index: usize) -> Quality {
-    let tag = &profile.tags[index];
-    let own = judged(profile, scan.image, index);
-    let Some(live) = tag.live_scale.filter(|_| own.is_good()) else { return own };
+/// A value with a `scale_tag` is only as good as the exponent that was read with it.
+fn exponent_of(profile: &Profile, image: &Image, tag: &Tag, live: LiveScale) -> Result<i8, Quality> {
     let exponent = &profile.tags[live.exponent_tag];
-    let power = exponent.data_type.number(scan.image.cells[exponent.slot]).as_f64();
-    let is_finite = |element| profile.number(scan.image, index, element).is_finite();
-    match judged(profile, scan.image, live.exponent_tag) {
-        Quality::Good if power.abs() > MAX_EXPONENT || !(0..tag.len).all(is_finite) => Quality::InvalidValue,
-        quality => quality,
+    let power = exponent.data_type.number(image.cells[exponent.slot]).as_f64();
+    let is_finite = |&cell| live.apply(tag.data_type.number(cell), power as i8).is_finite();
+    match judged(profile, image, live.exponent_tag) {
+        Quality::Good if power.abs() <= MAX_EXPONENT && image.cells[tag.cells()].iter().all(is_finite) => {
+            Ok(power as i8)
+        }
+        Quality::Good => Err(Quality::InvalidValue),
+        bad => Err(bad),
     }
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use ts_rs::TS;
 
 use super::Alarm;
-use crate::{Cell, DataType, Image, Number, Scaling, Schema};
+use crate::{Cell, DataType, Schema};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
@@ -30,19 +30,6 @@ impl Profile {
     pub fn tag_named(&self, name: &str) -> Option<usize> {
         self.schema.tags[..self.tags.len()].iter().position(|tag| tag.name == name)
     }
-
-    /// One element of a numeric tag, in engineering units. It counts only while the tag's quality is good.
-    #[inline]
-    pub fn number(&self, image: &Image, index: usize, element: usize) -> Number {
-        let tag = &self.tags[index];
-        let cell = image.cells[tag.slot + element];
-        let Some(live) = tag.live_scale else { return self.schema.tags[index].number(cell) };
-        let exponent = &self.tags[live.exponent_tag];
-        let power = exponent.data_type.number(image.cells[exponent.slot]).as_f64();
-        let raw = tag.data_type.number(cell);
-        let scaling = Scaling::new(live.factor * 10f64.powf(power), live.offset);
-        Number::Double(scaling.map_or(raw, |scaling| scaling.apply(raw)).as_f64())
-    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -52,7 +39,7 @@ pub struct Tag {
     pub data_type: DataType,
     /// Elements: 1 for a single value and for a string.
     pub len: usize,
-    /// Where the value starts in an [`Image`]: in `texts` for a string, else in `cells`.
+    /// Where the value starts in an [`crate::Image`]: in `texts` for a string, else in `cells`.
     pub slot: usize,
     /// `None` reads once per connection, at each full refresh, and after the parent. A child has its parent's.
     pub interval: Option<Duration>,

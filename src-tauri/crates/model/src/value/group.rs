@@ -55,6 +55,16 @@ impl TagSchema {
         self.array_len.map_or(1, usize::from)
     }
 
+    /// The decimals that every value has, where that is fixed.
+    pub fn decimals(&self) -> Option<u8> {
+        match self.scaling {
+            _ if !self.stored.is_integer() => None,
+            None => Some(0),
+            Some(Scaling::Exact { places, .. }) => Some(places),
+            Some(Scaling::Rounded { .. }) => None,
+        }
+    }
+
     /// A stored cell in engineering units.
     #[inline]
     pub fn number(&self, cell: Cell) -> Number {

@@ -1,7 +1,7 @@
 //! The raw values of one device, flat and by index.
 
-use super::{Cell, Quality};
-use crate::{Profile, Tag};
+use super::{Cell, Number, Quality, Scaling};
+use crate::{LiveScale, Profile, Tag};
 
 /// A value counts only while its tag's quality is good.
 #[derive(Debug, Clone, PartialEq)]
@@ -12,6 +12,8 @@ pub struct Image {
     pub texts: Vec<String>,
     /// By tag index.
     pub quality: Vec<Quality>,
+    /// By tag index: the power of ten that was read together with a `scale_tag` value. The rules set it.
+    pub exponents: Vec<i8>,
 }
 
 impl Image {
@@ -21,6 +23,7 @@ impl Image {
             cells: vec![0; profile.tags.iter().map(|tag| tag.cells().end).max().unwrap_or(0)],
             texts: vec![String::new(); profile.tags.iter().filter(|tag| tag.is_text()).count()],
             quality: vec![Quality::Uncertain; profile.tags.len()],
+            exponents: vec![0; profile.tags.len()],
         }
     }
 
@@ -42,5 +45,25 @@ impl Image {
         } else {
             self.cells[tag.cells()].copy_from_slice(&from.cells[tag.cells()]);
         }
+    }
+}
+
+impl Profile {
+    /// One element of a numeric tag, in engineering units. It counts only while the tag's quality is good.
+    #[inline]
+    pub fn number(&self, image: &Image, index: usize, element: usize) -> Number {
+        let tag = &self.tags[index];
+        let cell = image.cells[tag.slot + element];
+        match tag.live_scale {
+            Some(live) => live.apply(tag.data_type.number(cell), image.exponents[index]),
+            None => self.schema.tags[index].number(cell),
+        }
+    }
+}
+
+impl LiveScale {
+    pub fn apply(self, raw: Number, exponent: i8) -> Number {
+        let scaling = Scaling::new(self.factor * 10f64.powi(exponent.into()), self.offset);
+        Number::Double(scaling.map_or(raw, |scaling| scaling.apply(raw)).as_f64())
     }
 }

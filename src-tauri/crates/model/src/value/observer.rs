@@ -23,6 +23,15 @@ pub enum LinkChange {
     },
 }
 
+impl LinkChange {
+    pub fn into_fault(self) -> Option<String> {
+        match self {
+            Self::Up => None,
+            Self::Down { reason } => Some(reason),
+        }
+    }
+}
+
 /// Called on the driver's own task, so it must never wait.
 ///
 /// A driver reports only changes of the link, the first outcome included, and scans only while it is up.

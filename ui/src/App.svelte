@@ -1,0 +1,5 @@
+<script lang="ts">
+  import Navigation from './frame/Navigation.svelte';
+</script>
+
+<Navigation />

@@ -1,0 +1,46 @@
+<!-- @component A screen's title row and margins. Its content is a flex column that fills the window. -->
+<script lang="ts">
+  import type { Snippet } from 'svelte';
+
+  interface Props {
+    title: string;
+    /** Beside the title, such as tabs. */
+    lead?: Snippet;
+    /** At the right, such as a search and buttons. */
+    tools?: Snippet;
+    children: Snippet;
+  }
+
+  let { title, lead, tools, children }: Props = $props();
+</script>
+
+<section class="stack" aria-label={title}>
+  <header class="row">
+    <h1 class="truncate">{title}</h1>
+    {@render lead?.()}
+    <span class="grow"></span>
+    {@render tools?.()}
+  </header>
+  {@render children()}
+</section>
+
+<style>
+  section {
+    min-height: 0;
+    flex: 1;
+    padding: var(--space-3) var(--space-4);
+  }
+  header {
+    min-height: var(--touch);
+    flex: none;
+  }
+  h1 {
+    margin-right: var(--space-2);
+  }
+  @media (min-width: 1400px) {
+    section {
+      gap: var(--space-4);
+      padding: var(--space-4) var(--space-5);
+    }
+  }
+</style>

@@ -13,6 +13,7 @@ use crate::{Cell, DataType, Schema};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
     pub name: String,
+    pub description: Option<String>,
     pub device_type: Option<u64>,
     /// Children and dependents too, each after its parent.
     pub tags: Vec<Tag>,
@@ -59,6 +60,7 @@ pub struct Tag {
     pub do_not_batch: bool,
     /// An alarm or a `do_not_batch` child rests on it, or it is `do_not_batch` itself: it goes first on a busy bus.
     pub priority: bool,
+    pub description: Option<Box<str>>,
 }
 
 impl Tag {

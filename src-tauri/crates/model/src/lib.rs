@@ -1,7 +1,12 @@
 //! The site file, profiles, addresses and values, as checked types.
 
 pub mod config;
+mod document;
+mod load;
+mod secret;
 pub mod value;
 
 pub use config::*;
+pub use load::{LoadedProfile, SITE_FILE, built_in_profiles, load_profile_file, load_site, profile_from_json};
+pub use secret::{Secret, SecretError, read_secret};
 pub use value::*;

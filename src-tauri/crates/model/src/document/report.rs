@@ -1,0 +1,65 @@
+//! Gathers the problems of one file, so that all are shown at once.
+
+use std::cell::{Cell, RefCell};
+
+use crate::{Problem, ProblemLevel};
+
+/// Of errors, and of warnings. One mistake pasted into every tag would otherwise bury the rest.
+const MAX_LISTED: usize = 500;
+
+#[derive(Debug)]
+pub struct Report {
+    file: String,
+    problems: RefCell<Vec<Problem>>,
+    errors: Cell<usize>,
+    warnings: Cell<usize>,
+}
+
+impl Report {
+    pub fn new(file: impl Into<String>) -> Self {
+        Self { file: file.into(), problems: RefCell::default(), errors: Cell::new(0), warnings: Cell::new(0) }
+    }
+
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    pub fn error(&self, line: Option<u32>, message: String) {
+        self.add(ProblemLevel::Error, &self.errors, line, message);
+    }
+
+    pub fn warning(&self, line: Option<u32>, message: String) {
+        self.add(ProblemLevel::Warning, &self.warnings, line, message);
+    }
+
+    fn add(&self, level: ProblemLevel, count: &Cell<usize>, line: Option<u32>, message: String) {
+        count.set(count.get() + 1);
+        if count.get() <= MAX_LISTED {
+            self.problems.borrow_mut().push(Problem { level, file: self.file.clone(), line, message });
+        }
+    }
+
+    pub fn errors(&self) -> usize {
+        self.errors.get()
+    }
+
+    /// Further errors are only counted, so their wording is not worth any work.
+    pub fn is_full(&self) -> bool {
+        self.errors() >= MAX_LISTED
+    }
+
+    /// In the order of the file's lines.
+    pub fn into_problems(self) -> Vec<Problem> {
+        let mut problems = self.problems.into_inner();
+        problems.sort_by_key(|problem| problem.line);
+        for (level, count, noun) in
+            [(ProblemLevel::Error, self.errors, "mistakes"), (ProblemLevel::Warning, self.warnings, "warnings")]
+        {
+            if count.get() > MAX_LISTED {
+                let message = format!("{} more {noun} are not listed; mend these first", count.get() - MAX_LISTED);
+                problems.push(Problem { level, file: self.file.clone(), line: None, message });
+            }
+        }
+        problems
+    }
+}

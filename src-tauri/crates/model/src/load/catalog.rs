@@ -1,0 +1,93 @@
+//! Finds profiles by name: the folder's own first, then the built-in ones.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::profile::Template;
+use crate::UnitSystem;
+use crate::document::{Report, closest, quoted};
+
+const PROFILES_FOLDER: &str = "profiles";
+const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in_profiles.rs"));
+
+/// Each built-in profile's name, as a device's `profile` key gives it, and its JSON.
+pub fn built_in_profiles() -> &'static [(&'static str, &'static str)] {
+    BUILT_IN
+}
+
+pub enum Place {
+    File(PathBuf),
+    BuiltIn(&'static str),
+}
+
+impl Place {
+    /// The report names the file as the user knows it.
+    pub fn load(&self, key: &str, units: UnitSystem) -> (Option<Template>, Report) {
+        match self {
+            Self::File(path) => {
+                let report = Report::new(format!("{PROFILES_FOLDER}/{key}.json"));
+                (Template::from_file(path, key, units, &report), report)
+            }
+            Self::BuiltIn(json) => {
+                let report = Report::new(format!("built-in profile {key}"));
+                (Template::from_json(json, key, units, &report), report)
+            }
+        }
+    }
+}
+
+pub struct Catalog {
+    folder: PathBuf,
+    /// Of the folder's files and the built-in profiles.
+    keys: BTreeSet<String>,
+}
+
+impl Catalog {
+    pub fn new(data_folder: &Path) -> Self {
+        let folder = data_folder.join(PROFILES_FOLDER);
+        let files = folder.read_dir().into_iter().flatten().flatten();
+        let own = files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".json")?.to_owned()));
+        let keys = own.chain(BUILT_IN.iter().map(|&(key, _)| key.to_owned())).collect();
+        Self { folder, keys }
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.keys.iter().map(String::as_str).filter(|key| !key.starts_with('.'))
+    }
+
+    /// A `profile` key without any `.json`. It never leads out of the profiles folder, on any system.
+    pub fn key(written: &str) -> Result<&str, String> {
+        let key = written.trim();
+        let key = key.strip_suffix(".json").unwrap_or(key);
+        if key.is_empty() || key.starts_with('.') || key.contains(['/', '\\', ':']) || key.contains(char::is_control) {
+            let mend = "put the file in the `profiles` folder, and give its name alone";
+            return Err(format!("{} is not a profile's name; {mend}", quoted(written)));
+        }
+        Ok(key)
+    }
+
+    pub fn path(&self, key: &str) -> PathBuf {
+        self.folder.join(format!("{key}.json"))
+    }
+
+    pub fn find(&self, key: &str) -> Option<Place> {
+        let path = self.path(key);
+        // A file that is there but cannot be read must not give way to a built-in profile with other addresses.
+        match path.symlink_metadata() {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
+                BUILT_IN.iter().find(|&&(name, _)| name == key).map(|&(_, json)| Place::BuiltIn(json))
+            }
+            _ => Some(Place::File(path)),
+        }
+    }
+
+    pub fn not_found(&self, key: &str) -> String {
+        let saved_as_text = self.folder.join(format!("{key}.json.txt")).exists();
+        let mend = match closest(key, self.keys().take(200)) {
+            _ if saved_as_text => format!("the editor saved it as {key}.json.txt, so remove the .txt"),
+            Some(near) => format!("did you mean {}?", quoted(near)),
+            None => format!("create {PROFILES_FOLDER}/{key}.json, or name a built-in profile"),
+        };
+        format!("there is no profile {}; {mend}", quoted(key))
+    }
+}

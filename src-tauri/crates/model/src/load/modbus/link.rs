@@ -1,0 +1,181 @@
+//! The `link` keys of Modbus.
+
+use std::time::Duration;
+
+use super::{Framing, MAX_REQUEST_REGISTERS};
+use crate::document::{Fields, parse_integer, quoted};
+use crate::load::host::read_host;
+use crate::{Endpoint, ModbusLink, Origin, Parity, Profile, SerialPort, Tag, Transport};
+
+const DEFAULT_MAX_REGISTERS: u16 = 50;
+const PARITIES: [(&str, Parity); 6] = [
+    ("none", Parity::None),
+    ("even", Parity::Even),
+    ("odd", Parity::Odd),
+    ("N", Parity::None),
+    ("E", Parity::Even),
+    ("O", Parity::Odd),
+];
+
+/// A device may change its profile's protocol, and then the profile's keys for the other kind of line are not used.
+#[derive(Debug, Clone, Default)]
+pub struct LinkKeys {
+    unit_id: Option<u8>,
+    response_timeout: Option<Duration>,
+    retries: Option<u8>,
+    request_gap: Option<Duration>,
+    max_registers: Option<u16>,
+    max_gap: Option<u16>,
+    host: Option<String>,
+    tcp_port: Option<u16>,
+    connect_delay: Option<Duration>,
+    pipeline: Option<u8>,
+    lenient_header: Option<bool>,
+    serial_port: Option<String>,
+    baud: Option<u32>,
+    parity: Option<Parity>,
+    stop_bits: Option<u8>,
+    byte_timeout: Option<Duration>,
+}
+
+impl LinkKeys {
+    pub fn read(mut fields: Fields, framing: Framing) -> Self {
+        let mut keys = Self {
+            unit_id: fields.integer("unit_id", 0..=255),
+            response_timeout: fields.milliseconds("response_timeout_ms", 1.0),
+            retries: fields.integer("retries", 0..=20),
+            request_gap: fields.milliseconds("request_gap_ms", 0.0),
+            max_registers: fields.integer("max_registers", 1..=MAX_REQUEST_REGISTERS),
+            max_gap: fields.integer("max_gap", 0..=u16::MAX),
+            ..Self::default()
+        };
+        match framing {
+            Framing::Serial => keys.read_serial(&mut fields),
+            Framing::Tcp | Framing::RtuOverTcp => keys.read_network(&mut fields, framing),
+        }
+        fields.finish();
+        keys
+    }
+
+    fn read_network(&mut self, fields: &mut Fields, framing: Framing) {
+        self.host = read_host(fields);
+        self.tcp_port = fields.integer("port", 1..=u16::MAX);
+        self.connect_delay = fields.milliseconds("connect_delay_ms", 0.0);
+        self.pipeline = fields.integer("pipeline", 1..=64);
+        self.lenient_header = fields.flag("lenient_header");
+        let (pipelined, lenient) = (self.pipeline > Some(1), self.lenient_header == Some(true));
+        if framing == Framing::RtuOverTcp && (pipelined || lenient) {
+            let key = if pipelined { "pipeline" } else { "lenient_header" };
+            fields.error(key, format_args!("`{key}` is for `modbus-tcp`, as RTU frames have no header; remove it"));
+        } else if pipelined && lenient {
+            fields.warning("pipeline", "`lenient_header` keeps one request in flight; remove `pipeline`");
+        }
+        fields.forbid(
+            &["baud", "parity", "data_bits", "stop_bits", "byte_timeout_ms"],
+            "is for a serial port; remove it, or set `protocol` to `modbus-rtu`",
+        );
+    }
+
+    fn read_serial(&mut self, fields: &mut Fields) {
+        self.serial_port = fields.name("port").map(str::trim).and_then(|port| match port.to_ascii_uppercase() {
+            _ if parse_integer(port).is_some() => {
+                fields.fail("port", format_args!("{} is not a serial port; write COM3 or /dev/ttyUSB0", quoted(port)))
+            }
+            // Windows ignores the case, and two spellings must not open one port twice.
+            upper if upper.strip_prefix("COM").is_some_and(|number| number.parse::<u16>().is_ok()) => Some(upper),
+            _ => Some(port.to_owned()),
+        });
+        self.baud = fields.integer("baud", 50..=4_000_000);
+        self.parity = fields.keyword("parity", &PARITIES);
+        self.stop_bits = fields.integer("stop_bits", 1..=2);
+        self.byte_timeout = fields.milliseconds("byte_timeout_ms", 0.0);
+        if fields.integer("data_bits", 5..=8u8).is_some_and(|bits| bits != 8) {
+            fields.error(
+                "data_bits",
+                "Modbus RTU needs 8 data bits; a device set to 7 speaks Modbus ASCII, so set it to RTU",
+            );
+        }
+        fields.forbid(
+            &["host", "connect_delay_ms", "pipeline", "lenient_header"],
+            "is for a network link; remove it, or set `protocol` to `modbus-tcp` or `modbus-rtu-over-tcp`",
+        );
+    }
+
+    /// Names that no resolver or serial driver takes.
+    pub fn placeholders() -> Self {
+        Self { host: Some("(host)".into()), serial_port: Some("(serial port)".into()), ..Self::default() }
+    }
+
+    pub fn over(self, below: &Self) -> Self {
+        Self {
+            unit_id: self.unit_id.or(below.unit_id),
+            response_timeout: self.response_timeout.or(below.response_timeout),
+            retries: self.retries.or(below.retries),
+            request_gap: self.request_gap.or(below.request_gap),
+            max_registers: self.max_registers.or(below.max_registers),
+            max_gap: self.max_gap.or(below.max_gap),
+            host: self.host.or_else(|| below.host.clone()),
+            tcp_port: self.tcp_port.or(below.tcp_port),
+            connect_delay: self.connect_delay.or(below.connect_delay),
+            pipeline: self.pipeline.or(below.pipeline),
+            lenient_header: self.lenient_header.or(below.lenient_header),
+            serial_port: self.serial_port.or_else(|| below.serial_port.clone()),
+            baud: self.baud.or(below.baud),
+            parity: self.parity.or(below.parity),
+            stop_bits: self.stop_bits.or(below.stop_bits),
+            byte_timeout: self.byte_timeout.or(below.byte_timeout),
+        }
+    }
+
+    pub fn into_link(self, framing: Framing, profile: &Profile) -> Result<ModbusLink, String> {
+        let (timeout_ms, max_gap) = if framing == Framing::Serial { (500, 20) } else { (1000, 100) };
+        Ok(ModbusLink {
+            transport: self.transport(framing)?,
+            unit_id: self.unit_id.unwrap_or(1),
+            response_timeout: self.response_timeout.unwrap_or(Duration::from_millis(timeout_ms)),
+            retries: self.retries.unwrap_or(2),
+            request_gap: self.request_gap.unwrap_or_default(),
+            max_registers: self.max_registers(profile)?,
+            max_gap: self.max_gap.unwrap_or(max_gap),
+        })
+    }
+
+    fn transport(&self, framing: Framing) -> Result<Transport, &'static str> {
+        let endpoint = || {
+            let host = self.host.clone().ok_or("`host` is missing; add link = { host = \"192.0.2.10\" }")?;
+            let connect_delay = self.connect_delay.unwrap_or_default();
+            Ok(Endpoint { host, port: self.tcp_port.unwrap_or(502), connect_delay })
+        };
+        let lenient_header = self.lenient_header.unwrap_or(false);
+        let pipeline = self.pipeline.filter(|_| !lenient_header).unwrap_or(1);
+        match framing {
+            Framing::Tcp => endpoint().map(|endpoint| Transport::Tcp { endpoint, pipeline, lenient_header }),
+            Framing::RtuOverTcp => endpoint().map(Transport::RtuOverTcp),
+            Framing::Serial => Ok(Transport::Serial(SerialPort {
+                port: self.serial_port.clone().ok_or("the serial `port` is missing; add link = { port = \"COM3\" }")?,
+                baud: self.baud.unwrap_or(19_200),
+                parity: self.parity.unwrap_or(Parity::Even),
+                data_bits: 8,
+                stop_bits: self.stop_bits.unwrap_or(1),
+                byte_timeout: self.byte_timeout.filter(|timeout| !timeout.is_zero()),
+            })),
+        }
+    }
+
+    /// A value is never split between requests, so the default grows to hold the widest.
+    fn max_registers(&self, profile: &Profile) -> Result<u16, String> {
+        let width = |tag: &Tag| match tag.origin {
+            Origin::Modbus(address) => address.count / tag.len as u16,
+            Origin::Calculated { .. } => 0,
+        };
+        let (widest, index) = profile.tags.iter().map(width).zip(0..).max().unwrap_or_default();
+        match self.max_registers {
+            None => Ok(widest.max(DEFAULT_MAX_REGISTERS)),
+            Some(stated) if stated >= widest => Ok(stated),
+            Some(stated) => Err(format!(
+                "`max_registers` is {stated}, but tag {} is one value of {widest} registers; raise it to {widest}",
+                quoted(&profile.schema.tags[index].name)
+            )),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Where the loader branches by protocol.
+
+use super::modbus::{self, Framing};
+use crate::document::{Fields, Report};
+use crate::{DataType, Link, Origin, Profile};
+
+pub use modbus::{BYTE_ORDERS, Buses, Conventions};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Protocol {
+    Modbus(Framing),
+}
+
+const PROTOCOLS: [(&str, Protocol); 3] = [
+    ("modbus-tcp", Protocol::Modbus(Framing::Tcp)),
+    ("modbus-rtu", Protocol::Modbus(Framing::Serial)),
+    ("modbus-rtu-over-tcp", Protocol::Modbus(Framing::RtuOverTcp)),
+];
+const NOT_SUPPORTED: [&str; 5] = ["ethernet-ip", "ab-eip", "ethernet-ip-io", "opcua", "opc-ua"];
+
+impl Protocol {
+    pub const DEFAULT: Self = Self::Modbus(Framing::Tcp);
+
+    /// The `protocol` key, else `unstated`. `None` after a mistake.
+    pub fn read(fields: &mut Fields, unstated: Option<Self>) -> Option<Self> {
+        let Some(node) = fields.node("protocol") else { return unstated };
+        let written = node.literal().unwrap_or_default().trim().to_ascii_lowercase().replace(['_', ' '], "-");
+        if NOT_SUPPORTED.contains(&written.as_str()) {
+            let message = format!("protocol `{written}` is not supported by this version, which reads Modbus only");
+            return fields.fail("protocol", message);
+        }
+        fields.choice("protocol", node, &PROTOCOLS)
+    }
+
+    /// Where a tag is read from, and how many elements it has.
+    pub fn read_origin(
+        self,
+        fields: &mut Fields,
+        data_type: Option<DataType>,
+        conventions: &mut Conventions,
+    ) -> Option<(Origin, usize)> {
+        match self {
+            Self::Modbus(_) => modbus::read_address(fields, data_type, conventions)
+                .map(|(address, len)| (Origin::Modbus(address), len)),
+        }
+    }
+}
+
+/// The `link` keys that one file states.
+#[derive(Debug, Clone)]
+pub enum LinkKeys {
+    Modbus(modbus::LinkKeys),
+}
+
+impl LinkKeys {
+    /// `owner` is the profile or the device.
+    pub fn read(owner: &mut Fields, protocol: Protocol) -> Self {
+        let fields = owner.table("link");
+        match protocol {
+            Protocol::Modbus(framing) => {
+                Self::Modbus(fields.map(|fields| modbus::LinkKeys::read(fields, framing)).unwrap_or_default())
+            }
+        }
+    }
+
+    /// These keys, and `below`'s for the rest. The error gives the cause and the mend.
+    pub fn link_over(self, below: &Self, protocol: Protocol, profile: &Profile) -> Result<Link, String> {
+        match (self, below, protocol) {
+            (Self::Modbus(keys), Self::Modbus(below), Protocol::Modbus(framing)) => {
+                keys.over(below).into_link(framing, profile).map(Link::Modbus)
+            }
+        }
+    }
+
+    /// A link that needs no device's address.
+    pub fn stand_in(&self, protocol: Protocol, profile: &Profile, report: &Report) -> Option<Link> {
+        let placeholders = match protocol {
+            Protocol::Modbus(_) => Self::Modbus(modbus::LinkKeys::placeholders()),
+        };
+        self.clone().link_over(&placeholders, protocol, profile).map_err(|message| report.error(None, message)).ok()
+    }
+}

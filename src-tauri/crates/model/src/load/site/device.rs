@@ -1,0 +1,184 @@
+//! `[[device]]`. Each has a report of its own, so that a mistake in one refuses that one alone.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::formats::FormatLimits;
+use crate::document::{Fields, Node, Report};
+use crate::load::catalog::Catalog;
+use crate::load::profile::Template;
+use crate::load::protocol::{BYTE_ORDERS, Buses, LinkKeys, Protocol};
+use crate::{ByteOrder, Device, Problem, ProblemLevel, Profile, RefusedDevice, UnitSystem, Uplink};
+
+const MAX_DEVICES: usize = 5000;
+/// Of a profile's errors, which each of its devices repeats.
+const MAX_REPEATED: usize = 10;
+
+#[derive(Default)]
+pub struct Devices {
+    pub accepted: Vec<Arc<Device>>,
+    pub refused: Vec<RefusedDevice>,
+    pub site_problems: Vec<Problem>,
+    pub profile_problems: Vec<Problem>,
+    /// The profiles that were read or looked for.
+    pub files: Vec<PathBuf>,
+}
+
+pub fn read_all(site: &mut Fields, folder: &Path, units: UnitSystem, uplinks: &[Arc<Uplink>]) -> Devices {
+    let mut devices = Devices::default();
+    let nodes = site.list("device");
+    if nodes.len() > MAX_DEVICES {
+        let message = format!("there are {} devices, and the limit is 5,000; split them between gateways", nodes.len());
+        site.error("device", message);
+        return devices;
+    }
+    let mut reader = Reader {
+        catalog: Catalog::new(folder),
+        units,
+        limits: FormatLimits::of(uplinks),
+        profiles: BTreeMap::new(),
+        names: HashSet::new(),
+        buses: Buses::default(),
+    };
+    let mut accepted = Vec::new();
+    for (position, node) in nodes.iter().enumerate() {
+        let report = Report::new(site.report.file());
+        let name = format!("device {}", position + 1);
+        let mut refusal = RefusedDevice { name, area: None, line: None, problems: Vec::new() };
+        let device = reader.read(node, &report, &mut refusal);
+        let problems = report.into_problems();
+        match device {
+            Some(device) => accepted.push(device),
+            None => {
+                refusal.problems.splice(..0, problems.iter().filter(|problem| problem.is_error()).cloned());
+                devices.refused.push(refusal);
+            }
+        }
+        devices.site_problems.extend(problems);
+    }
+    for mut device in accepted {
+        reader.buses.settle(&mut device);
+        devices.accepted.push(Arc::new(device));
+    }
+    for (key, shared) in reader.profiles {
+        devices.files.push(reader.catalog.path(&key));
+        devices.profile_problems.extend(shared.into_iter().flat_map(|shared| shared.problems));
+    }
+    devices
+}
+
+struct Reader {
+    catalog: Catalog,
+    units: UnitSystem,
+    limits: FormatLimits,
+    /// An error for a profile that does not exist.
+    profiles: BTreeMap<String, Result<SharedProfile, String>>,
+    names: HashSet<String>,
+    buses: Buses,
+}
+
+struct SharedProfile {
+    /// `None` after a mistake.
+    template: Option<Template>,
+    file: String,
+    problems: Vec<Problem>,
+    by_byte_order: HashMap<ByteOrder, Arc<Profile>>,
+}
+
+impl Reader {
+    /// Fills in `refusal` as it goes, with any errors of the profile.
+    fn read(&mut self, node: &Node, report: &Report, refusal: &mut RefusedDevice) -> Option<Device> {
+        let mut fields = Fields::of(node, refusal.name.clone(), report)?;
+        if let Some(name) = fields.own_name("device") {
+            if name.starts_with('$') {
+                fields.error("name", "names that start with `$` are kept for Floorwatch itself; choose another");
+            }
+            if self.names.insert(name.to_owned()) {
+                refusal.name = name.to_owned();
+            } else {
+                fields.error("name", "another device has the same name; rename one");
+                // Its tile must not be taken for the device that runs under that name.
+                refusal.name = format!("{name} ({})", refusal.name);
+            }
+        }
+        refusal.area = fields.text("area").map(|area| area.trim().to_owned());
+        refusal.line = fields.text("line").map(|line| line.trim().to_owned());
+        let enabled = fields.flag("enabled").unwrap_or(true);
+        let byte_order = fields.keyword("byte_order", &BYTE_ORDERS);
+        let serial_number = fields.integer("serial_number", 0..=u64::MAX);
+        self.limits.check_serial_number(&fields, serial_number);
+
+        fields.require("profile", "name its kind of machine, as in profile = \"chiller\"");
+        let profile_name = fields.name("profile");
+        let key = profile_name.and_then(|name| Catalog::key(name).map_err(|it| fields.error("profile", it)).ok());
+        let shared = key.and_then(|key| {
+            let load = || SharedProfile::load(&self.catalog, key, self.units, &self.limits);
+            let entry = self.profiles.entry(key.to_owned()).or_insert_with(load);
+            entry.as_mut().map_err(|message| fields.error("profile", message)).ok()
+        });
+        if let Some(shared) = shared.as_ref().filter(|shared| shared.template.is_none()) {
+            refusal.problems.extend(shared.problems.iter().filter(|it| it.is_error()).take(MAX_REPEATED).cloned());
+        }
+        let inherited = shared.as_ref().and_then(|shared| shared.template.as_ref()).map(|template| template.protocol);
+        let protocol = Protocol::read(&mut fields, inherited);
+        let keys = protocol.map(|protocol| LinkKeys::read(&mut fields, protocol));
+        // With no protocol known, its keys cannot be judged.
+        fields.node("link");
+        fields.forbid(
+            &["host", "port", "unit_id", "baud", "parity"],
+            "belongs inside `link`, as in link = { host = \"192.0.2.10\", port = 502, unit_id = 1 }",
+        );
+        fields.finish();
+
+        let shared = shared.filter(|_| report.errors() == 0)?;
+        let template = shared.template.as_ref()?;
+        let link = keys?.link_over(&template.link, protocol?, &template.profile);
+        let link = link.map_err(|message| fields.error("link", message)).ok()?;
+        let source = template.source(&refusal.name, serial_number);
+        let (profile, warnings) = shared.for_device(byte_order)?;
+        let device = Device {
+            name: refusal.name.clone(),
+            profile_name: profile_name?.to_owned(),
+            profile,
+            source,
+            area: refusal.area.clone(),
+            line: refusal.line.clone(),
+            enabled,
+            link,
+            warnings,
+        };
+        if enabled {
+            self.buses.join(&device).map_err(|message| fields.error("link", message)).ok()?;
+        }
+        Some(device)
+    }
+}
+
+impl SharedProfile {
+    fn load(catalog: &Catalog, key: &str, units: UnitSystem, limits: &FormatLimits) -> Result<Self, String> {
+        let (template, report) = catalog.find(key).ok_or_else(|| catalog.not_found(key))?.load(key, units);
+        let template = template.inspect(|template| limits.check_profile(template, &report));
+        let template = template.filter(|_| report.errors() == 0);
+        let file = report.file().to_owned();
+        Ok(Self { template, file, problems: report.into_problems(), by_byte_order: HashMap::new() })
+    }
+
+    /// The profile and what is assumed of it. Each assumption also becomes a warning, once.
+    fn for_device(&mut self, byte_order: Option<ByteOrder>) -> Option<(Arc<Profile>, Vec<String>)> {
+        let template = self.template.as_ref()?;
+        let mut warnings = Vec::new();
+        for (line, message) in template.assumptions(byte_order) {
+            if !self.problems.iter().any(|problem| problem.message == message) {
+                let (level, file) = (ProblemLevel::Warning, self.file.clone());
+                self.problems.push(Problem { level, file, line: Some(line), message: message.to_owned() });
+            }
+            warnings.push(message.to_owned());
+        }
+        let profile = match byte_order {
+            Some(order) => self.by_byte_order.entry(order).or_insert_with(|| template.with_byte_order(order)),
+            None => &template.profile,
+        };
+        Some((Arc::clone(profile), warnings))
+    }
+}

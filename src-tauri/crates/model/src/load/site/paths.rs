@@ -1,0 +1,36 @@
+//! Keys that name a file. The files are read at each connection, so a missing one is only a warning here.
+
+use std::path::{Path, PathBuf};
+
+use crate::document::{Fields, quoted};
+use crate::secret::others_can_read;
+
+pub fn read_path(fields: &mut Fields, key: &'static str, folder: &Path) -> Option<PathBuf> {
+    let path = folder.join(fields.text(key)?.trim());
+    if !path.is_file() {
+        // The value is not repeated, since people put the secret itself here.
+        let mend = "create it, or correct the path, which starts from the folder of site.toml";
+        fields.warning(key, format_args!("the file that `{key}` names does not exist; {mend}"));
+    }
+    Some(path)
+}
+
+pub fn read_secret_path(fields: &mut Fields, key: &'static str, folder: &Path) -> Option<PathBuf> {
+    let path = read_path(fields, key, folder)?;
+    if others_can_read(&path) {
+        let shown = quoted(&path.strip_prefix(folder).unwrap_or(&path).to_string_lossy());
+        fields.warning(key, format_args!("other users of this PC can read {shown}; run chmod 600 on it"));
+    }
+    Some(path)
+}
+
+/// `username` and `password_file`.
+pub fn read_login(fields: &mut Fields, folder: &Path) -> (Option<String>, Option<PathBuf>) {
+    fields.forbid(&["password"], "would be seen by all who read this file; put it in a file named by `password_file`");
+    let username = fields.text("username").map(str::to_owned);
+    let password_file = read_secret_path(fields, "password_file", folder);
+    if password_file.is_some() && username.is_none() {
+        fields.error("password_file", "`password_file` needs a `username`; add it");
+    }
+    (username, password_file)
+}

@@ -1,0 +1,198 @@
+//! `[[uplink]]`.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::paths::{read_login, read_path, read_secret_path};
+use super::{MEBIBYTE, read_mebibytes};
+use crate::document::{Fields, quoted};
+use crate::load::host::{is_this_machine, parse_host};
+use crate::{Broker, ClientCertificate, Format, Gateway, MqttVersion, Uplink, topic_level};
+
+const DEFAULT_PREFIX: &str = "floorwatch/{site}/{gateway}";
+const VERSIONS: [(&str, MqttVersion); 3] =
+    [("5", MqttVersion::V5), ("5.0", MqttVersion::V5), ("3.1.1", MqttVersion::V3_1_1)];
+const AZURE_MAX_BYTES: usize = 255 * 1024;
+const AZURE_MAX_KEEP_ALIVE: Duration = Duration::from_secs(1177);
+
+pub fn read_all(site: &mut Fields, folder: &Path, gateway: &Gateway) -> Vec<Arc<Uplink>> {
+    let mut uplinks = Vec::new();
+    let (mut names, mut clients, mut topics) = (HashSet::new(), HashMap::new(), HashMap::new());
+    for (position, node) in site.list("uplink").iter().enumerate() {
+        let Some(mut fields) = Fields::of(node, format!("uplink {}", position + 1), site.report) else { continue };
+        let uplink = read(&mut fields, folder, gateway);
+        let name = quoted(&uplink.name);
+        if !uplink.name.is_empty() && !names.insert(uplink.name.clone()) {
+            fields.error("name", "another uplink has the same name; rename one");
+        }
+        if let Some(broker) = uplink.brokers.first().map(Broker::to_string) {
+            if let Some(other) =
+                uplink.client_id.clone().and_then(|id| clients.insert((broker.clone(), id), name.clone()))
+            {
+                let mend = "they would knock each other off, so change one";
+                fields.error("client_id", format_args!("uplink {other} has the same `client_id` and broker; {mend}"));
+            }
+            if !has_own_topics(uplink.format)
+                && let Some(other) = topics.insert((broker, uplink.topic_prefix.clone()), name)
+            {
+                let mend = "receivers will get everything twice, so give one another `topic_prefix`";
+                fields.warning("topic_prefix", format_args!("uplink {other} has the same broker and topics; {mend}"));
+            }
+        }
+        uplinks.push(Arc::new(uplink));
+    }
+    uplinks
+}
+
+/// After a mistake it holds the defaults.
+pub fn read(fields: &mut Fields, folder: &Path, gateway: &Gateway) -> Uplink {
+    let name = fields.own_name("uplink").unwrap_or_default().to_owned();
+    let formats = Format::ALL.map(|format| (format.name(), format));
+    let (username, password_file) = read_login(fields, folder);
+    let uplink = Uplink {
+        name,
+        brokers: read_brokers(fields),
+        format: fields.keyword("format", &formats).unwrap_or(Format::Json),
+        topic_prefix: read_prefix(fields, gateway).unwrap_or_default(),
+        batch_timeout: fields.seconds("batch_timeout", 0.0).unwrap_or(Duration::from_secs(5)),
+        batch_bytes: fields.integer("batch_bytes", 256..=16 << 20).unwrap_or(65_536),
+        buffer_bytes: (read_mebibytes(fields, "buffer_mb").unwrap_or(1024.0) * MEBIBYTE) as u64,
+        status_interval: fields.seconds("status_interval", 0.1).unwrap_or(Duration::from_secs(30)),
+        delivery_timeout: fields.seconds("delivery_timeout", 0.1).unwrap_or(Duration::from_secs(60)),
+        mqtt_version: fields.keyword("mqtt_version", &VERSIONS),
+        client_id: read_identifier(fields, "client_id", &[]),
+        keep_alive: Duration::from_secs_f64(fields.amount("keep_alive", 1.0..=65_535.0, "seconds").unwrap_or(30.0)),
+        max_messages_per_second: fields.amount("max_messages_per_second", 0.001..=1e6, "messages"),
+        dscp: fields.integer("dscp", 0..=63),
+        username,
+        password_file,
+        ca_file: read_path(fields, "ca_file", folder),
+        client_certificate: read_certificate(fields, folder),
+        azure_connection_string_file: read_secret_path(fields, "azure_connection_string_file", folder),
+        group_id: read_identifier(fields, "group_id", &['/', '+', '#']).unwrap_or_else(|| gateway.site.clone()),
+        primary_host: read_identifier(fields, "primary_host", &['/', '+', '#']),
+    };
+    if uplink.azure_connection_string_file.is_some() {
+        check_azure(fields, &uplink);
+    } else if fields.list("brokers").is_empty() {
+        fields.require("brokers", "add brokers = [\"mqtts://192.0.2.5:8883\"]");
+        if fields.has("brokers") {
+            fields.error("brokers", "`brokers` is empty; list one, such as \"mqtts://192.0.2.5:8883\"");
+        }
+    }
+    warn_of_idle_keys(fields, &uplink);
+    fields.finish();
+    uplink
+}
+
+fn has_own_topics(format: Format) -> bool {
+    matches!(format, Format::Sparkplug | Format::OpcuaJson)
+}
+
+fn read_brokers(fields: &mut Fields) -> Vec<Broker> {
+    let written = fields.texts("brokers");
+    let parse = |written| parse_broker(written).map_err(|message| fields.error("brokers", message)).ok();
+    let brokers: Vec<Broker> = written.into_iter().filter_map(parse).collect();
+    for broker in brokers.iter().filter(|broker| !broker.tls && !is_this_machine(&broker.host)) {
+        let message = "is not encrypted, so anyone on the network can read the data and any password";
+        fields.warning("brokers", format_args!("{broker} {message}; use mqtts:// if the broker offers it"));
+    }
+    brokers
+}
+
+fn parse_broker(written: &str) -> Result<Broker, String> {
+    let written = written.trim();
+    if written.contains('@') {
+        return Err("a broker's address must not hold a login; use `username` and `password_file`".into());
+    }
+    let refuse = |mend: &str| format!("{} is not a broker's address; {mend}", quoted(written));
+    let (scheme, rest) = written.split_once("://").unwrap_or(("", written));
+    let tls = match scheme.to_ascii_lowercase().as_str() {
+        "mqtt" | "tcp" => false,
+        "mqtts" | "ssl" | "tls" => true,
+        _ => return Err(refuse("start it with mqtts:// (encrypted) or mqtt://")),
+    };
+    let rest = rest.trim_end_matches('/');
+    if rest.contains(['/', '?', '#']) {
+        return Err(refuse("end it after the port, and put the topic in `topic_prefix`"));
+    }
+    let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
+        Some((host, _)) if host.contains(':') && !host.starts_with('[') => {
+            return Err(refuse("put an IPv6 address in brackets"));
+        }
+        Some((host, port)) => (host, port.parse().ok().filter(|&port| port != 0)),
+        None => (rest, Some(if tls { 8883 } else { 1883 })),
+    };
+    let port = port.ok_or_else(|| refuse("its port must be a number from 1 to 65535"))?;
+    Ok(Broker { tls, host: parse_host(host)?, port })
+}
+
+fn read_prefix(fields: &mut Fields, gateway: &Gateway) -> Option<String> {
+    let written = fields.name("topic_prefix").unwrap_or(DEFAULT_PREFIX).trim().trim_end_matches('/');
+    let (mut prefix, mut rest) = (String::new(), written);
+    while let Some((before, after)) = rest.split_once('{') {
+        let (placeholder, after) = after.split_once('}').unwrap_or(("", ""));
+        let name = match placeholder.to_ascii_lowercase().as_str() {
+            "site" => &gateway.site,
+            "gateway" => &gateway.name,
+            _ => return fields.fail("topic_prefix", "`topic_prefix` can fill in only {site} and {gateway}"),
+        };
+        prefix.extend([before, &topic_level(name)]);
+        rest = after;
+    }
+    prefix.push_str(rest);
+    if prefix.is_empty() || prefix.contains(['+', '#']) || prefix.contains(upsets_brokers) {
+        let message = format!("`topic_prefix` must be a topic with no + or #, such as \"{DEFAULT_PREFIX}\"");
+        return fields.fail("topic_prefix", message);
+    }
+    Some(prefix)
+}
+
+/// MQTT lets a broker hang up on a control character or a Unicode non-character.
+fn upsets_brokers(character: char) -> bool {
+    character.is_control() || matches!(character as u32, 0xFDD0..=0xFDEF) || character as u32 & 0xFFFE == 0xFFFE
+}
+
+fn read_identifier(fields: &mut Fields, key: &'static str, reserved: &[char]) -> Option<String> {
+    let written = fields.name(key)?.trim();
+    match written.chars().find(|&character| reserved.contains(&character) || upsets_brokers(character)) {
+        Some(found) => fields.fail(key, format_args!("`{key}` cannot hold {}; remove it", quoted(&found.to_string()))),
+        None => Some(written.to_owned()),
+    }
+}
+
+fn read_certificate(fields: &mut Fields, folder: &Path) -> Option<ClientCertificate> {
+    match (read_path(fields, "cert_file", folder), read_secret_path(fields, "key_file", folder)) {
+        (Some(cert_file), Some(key_file)) => Some(ClientCertificate { cert_file, key_file }),
+        (Some(_), None) => fields.fail("cert_file", "`cert_file` needs its `key_file`; add it"),
+        (None, Some(_)) => fields.fail("key_file", "`key_file` needs its `cert_file`; add it"),
+        (None, None) => None,
+    }
+}
+
+fn check_azure(fields: &Fields, uplink: &Uplink) {
+    let checks = [
+        ("format", has_own_topics(uplink.format), "allows only its own topics; use `json` or `packed`"),
+        ("mqtt_version", uplink.mqtt_version == Some(MqttVersion::V5), "speaks MQTT 3.1.1; remove `mqtt_version`"),
+        ("username", uplink.username.is_some(), "takes its login from the connection string; remove `username`"),
+        ("client_id", uplink.client_id.is_some(), "takes the device id as the client id; remove `client_id`"),
+        ("batch_bytes", uplink.batch_bytes > AZURE_MAX_BYTES, "refuses large messages; set `batch_bytes` to 261120"),
+        ("keep_alive", uplink.keep_alive > AZURE_MAX_KEEP_ALIVE, "needs a `keep_alive` of at most 1177"),
+    ];
+    for (key, _, message) in checks.into_iter().filter(|&(_, broken, _)| broken) {
+        fields.error(key, format_args!("Azure IoT Hub {message}"));
+    }
+}
+
+fn warn_of_idle_keys(fields: &Fields, uplink: &Uplink) {
+    let all_plain = !uplink.brokers.is_empty() && uplink.brokers.iter().all(|broker| !broker.tls);
+    for key in ["ca_file", "cert_file"].into_iter().filter(|key| all_plain && fields.has(key)) {
+        fields.warning(key, format_args!("`{key}` has no effect on an mqtt:// broker; use mqtts://"));
+    }
+    let is_sparkplug = uplink.format == Format::Sparkplug;
+    for key in ["group_id", "primary_host"].into_iter().filter(|key| !is_sparkplug && fields.has(key)) {
+        fields.warning(key, format_args!("`{key}` has no effect unless `format` is `sparkplug`"));
+    }
+}

@@ -1,0 +1,66 @@
+//! Passwords and keys, which live in files of their own and never reach a log or the window.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::document::{ReadError, read_text};
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(hidden)")
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SecretError {
+    #[error("{0} does not exist; create it, with the secret as its only line")]
+    Missing(PathBuf),
+    #[error("{0} is empty; write the secret in it, as its only line")]
+    Empty(PathBuf),
+    #[error("{0} has several lines; leave only the secret in it")]
+    SeveralLines(PathBuf),
+    #[error("{path}: {reason}")]
+    Unreadable { path: PathBuf, reason: String },
+}
+
+/// The file's one line. Spaces are kept, since a password may begin or end with one.
+pub fn read_secret(path: impl AsRef<Path>) -> Result<Secret, SecretError> {
+    let path = path.as_ref();
+    let text = read_text(path).map_err(|error| match error {
+        ReadError::Missing => SecretError::Missing(path.into()),
+        other => SecretError::Unreadable { path: path.into(), reason: other.to_string() },
+    })?;
+    let mut lines = text.content.lines().filter(|line| !line.trim().is_empty());
+    match (lines.next(), lines.next()) {
+        (Some(line), None) => Ok(Secret(line.to_owned())),
+        (None, _) => Err(SecretError::Empty(path.into())),
+        _ => Err(SecretError::SeveralLines(path.into())),
+    }
+}
+
+#[cfg(unix)]
+pub(crate) fn others_can_read(path: &Path) -> bool {
+    use std::os::unix::fs::PermissionsExt;
+    path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o044 != 0)
+}
+
+/// On Windows a file takes its folder's access list, and a user's data folder is private.
+#[cfg(not(unix))]
+pub(crate) fn others_can_read(_: &Path) -> bool {
+    false
+}

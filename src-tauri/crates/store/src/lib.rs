@@ -1,1 +1,35 @@
-//! The durable log in SQLite, and the queues that read it.
+//! The durable log, and the queues that read it.
+//!
+//! - One thread writes. Groups, events, jobs and acknowledgements share its commits, each of which survives a power cut.
+//! - Nothing can be read before it is committed.
+//! - Reading never deletes. A record goes once every consumer has acknowledged it, or has counted it as dropped.
+//! - A position is a count of bytes in one lane, so it only grows, whatever the clock does.
+//! - Memory holds the next commit and the last few, never the backlog.
+
+mod database;
+mod error;
+mod feed;
+mod health;
+mod inbox;
+mod job;
+mod ledger;
+mod queue;
+mod reader;
+mod record;
+mod retained;
+mod shared;
+mod sources;
+mod store;
+mod writer;
+
+pub use database::DATABASE_FILE;
+pub use error::StoreError;
+pub use feed::{Feed, Tail};
+pub use health::{Dropped, StoreHealth};
+pub use job::{Commit, Job};
+pub use ledger::Backlog;
+pub use queue::{Queue, QueueGauge, Queued};
+pub use record::{Event, Lane};
+pub use retained::Retained;
+pub use rusqlite;
+pub use store::Store;

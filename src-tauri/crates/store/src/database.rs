@@ -1,0 +1,143 @@
+//! The file: opening it, its layout's version, its small documents, and setting a damaged one aside.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use floorwatch_model::Stamp;
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use rusqlite_migration::{M, Migrations};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::StoreError;
+
+pub const DATABASE_FILE: &str = "floorwatch.db";
+
+/// A commit rewrites about five pages besides its data. Small pages keep that from dominating a day's writes.
+pub(crate) const PAGE_BYTES: u64 = 1024;
+
+const MIGRATIONS: [&str; 2] = [include_str!("../migrations/001_log.sql"), include_str!("../migrations/002_alarms.sql")];
+
+/// The rows of `documents`. The numbers are stored.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Document {
+    Identity = 1,
+    Ledger = 2,
+    Sequences = 3,
+    Notes = 4,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    pub epoch: String,
+    pub install: String,
+}
+
+impl Identity {
+    pub fn random() -> Self {
+        let hex = || format!("{:08x}", fastrand::u32(..));
+        Self { epoch: hex(), install: hex() }
+    }
+}
+
+pub(crate) fn open_for_writing(path: &Path) -> Result<Connection, StoreError> {
+    if path.exists() {
+        // Before anything that could change a file that is not ours to change.
+        open_for_reading(path)?;
+    }
+    let mut sql = Connection::open(path)?;
+    sql.busy_timeout(Duration::from_secs(1))?;
+    if layout(&sql)? == 0 {
+        sql.execute_batch(&format!("PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;"))?;
+    }
+    sql.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = OFF;
+         PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 4194304;
+         PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY;",
+    )?;
+    sql.set_prepared_statement_cache_capacity(48);
+    Migrations::from_iter(MIGRATIONS.map(M::up)).to_latest(&mut sql).map_err(|error| match error {
+        rusqlite_migration::Error::RusqliteError { err, .. } => err.into(),
+        other => StoreError::Damaged(other.to_string()),
+    })?;
+    Ok(sql)
+}
+
+pub(crate) fn open_for_reading(path: &Path) -> Result<Connection, StoreError> {
+    if !path.exists() {
+        return Err(StoreError::Missing(path.to_owned()));
+    }
+    let sql = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    sql.busy_timeout(Duration::from_secs(5))?;
+    let found = layout(&sql)?;
+    if found > MIGRATIONS.len() as i64 {
+        return Err(StoreError::Newer { path: path.to_owned(), found, known: MIGRATIONS.len() });
+    }
+    sql.execute_batch("PRAGMA cache_size = -256")?;
+    Ok(sql)
+}
+
+fn layout(sql: &Connection) -> rusqlite::Result<i64> {
+    sql.pragma_query_value(None, "user_version", |row| row.get(0))
+}
+
+pub(crate) fn load<T: DeserializeOwned>(sql: &Connection, document: Document) -> Result<Option<T>, StoreError> {
+    let mut select = sql.prepare_cached("SELECT checksum, body FROM documents WHERE id = ?")?;
+    let found = select.query_row([document as i64], |row| Ok(checked_json(row))).optional()?;
+    found.map(|read| read.ok_or_else(|| StoreError::Damaged(format!("its {document:?} cannot be read")))).transpose()
+}
+
+pub(crate) fn save(sql: &Connection, document: Document, value: &impl Serialize) -> rusqlite::Result<()> {
+    let body = to_json(value)?;
+    let mut upsert = sql.prepare_cached(
+        "INSERT INTO documents VALUES (?1, ?2, ?3) ON CONFLICT (id) DO UPDATE SET checksum = ?2, body = ?3",
+    )?;
+    upsert.execute((document as i64, crc32fast::hash(&body), &body)).map(drop)
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> rusqlite::Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))
+}
+
+/// The second column of a row, if the checksum in its first vouches for it.
+pub(crate) fn checked_blob<'a>(row: &'a rusqlite::Row) -> Option<&'a [u8]> {
+    let body = row.get_ref(1).ok()?.as_blob().ok()?;
+    (row.get::<_, u32>(0).ok()? == crc32fast::hash(body)).then_some(body)
+}
+
+pub(crate) fn checked_json<T: DeserializeOwned>(row: &rusqlite::Row) -> Option<T> {
+    serde_json::from_slice(checked_blob(row)?).ok()
+}
+
+pub(crate) fn file_bytes(path: &Path) -> u64 {
+    ["", "-wal"].iter().filter_map(|suffix| fs::metadata(beside(path, suffix)).ok()).map(|file| file.len()).sum()
+}
+
+/// Keeps the file under a new name, and leaves the way clear for an empty one.
+pub(crate) fn set_aside(path: &Path) -> Result<PathBuf, StoreError> {
+    let kept = path.with_file_name(format!("floorwatch-damaged-{}.db", Stamp::now().unix_ms));
+    if fs::rename(path, &kept).is_ok() {
+        // SQLite discards a log that it finds beside an empty database, so a failure here does no harm.
+        fs::rename(beside(path, "-wal"), beside(&kept, "-wal")).ok();
+        fs::remove_file(beside(path, "-shm")).ok();
+        return Ok(kept);
+    }
+    // Windows renames no file that a reader has open.
+    fs::copy(path, &kept).map_err(|source| {
+        fs::remove_file(&kept).ok();
+        StoreError::File { path: kept.clone(), source }
+    })?;
+    fs::copy(beside(path, "-wal"), beside(&kept, "-wal")).ok();
+    let sql = Connection::open(path)?;
+    sql.set_db_config(DbConfig::SQLITE_DBCONFIG_RESET_DATABASE, true)?;
+    sql.execute_batch("VACUUM")?;
+    Ok(kept)
+}
+
+fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}

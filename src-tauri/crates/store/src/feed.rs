@@ -1,0 +1,95 @@
+//! History's view of the log: every group, in commit order.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use floorwatch_model::Group;
+use parking_lot::Mutex;
+
+use crate::database::{self, DATABASE_FILE, Document, Identity};
+use crate::ledger::Ledger;
+use crate::reader::{Entry, Item, LogReader};
+use crate::shared::Shared;
+use crate::{Lane, StoreError};
+
+pub struct Feed {
+    shared: Arc<Shared>,
+    reader: Mutex<LogReader>,
+}
+
+impl Feed {
+    pub(crate) fn new(shared: Arc<Shared>) -> Self {
+        Self { reader: Mutex::new(LogReader::new(shared.path.clone())), shared }
+    }
+
+    /// About `max_bytes` of groups after a position, and the position that they reach. A position that has been
+    /// released, or that another database gave, reads from the oldest group that is not released.
+    pub fn read(&self, after: u64, max_bytes: usize) -> Result<(Vec<Group>, u64), StoreError> {
+        let after = start_of_read(&self.shared.state.lock().ledger, after);
+        let entries = self.reader.lock().read(&self.shared, Lane::Routine, after, max_bytes)?;
+        let damaged: u64 = entries.iter().filter(|entry| matches!(entry.item, Item::Damaged)).map(|e| e.owed).sum();
+        if damaged > 0 {
+            tracing::warn!("{damaged} values in a damaged part of the database will be missing from history");
+            self.shared.state.lock().ledger.history_lost_values += damaged;
+        }
+        Ok(groups_of(entries, after))
+    }
+
+    /// Everything up to here is safe elsewhere.
+    pub fn release(&self, position: u64) {
+        let mut state = self.shared.state.lock();
+        let head = state.ledger.heads[0];
+        if let Some(floor) = state.ledger.history.as_mut().filter(|floor| **floor < position && position <= head) {
+            *floor = position;
+            drop(state);
+            self.shared.commit_lazily();
+        }
+    }
+}
+
+/// The same read from another process, whether or not a gateway runs.
+pub struct Tail {
+    epoch: String,
+    ledger: Ledger,
+    reader: Mutex<LogReader>,
+}
+
+impl Tail {
+    /// Sees the log as it is now, for as long as it lives. Drop it soon: until then the gateway's log file can only grow.
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        let path = folder.join(DATABASE_FILE);
+        let mut reader = LogReader::new(path.clone());
+        let sql = reader.sql()?;
+        sql.execute_batch("BEGIN")?;
+        let identity: Option<Identity> = database::load(sql, Document::Identity)?;
+        let (identity, ledger) =
+            identity.zip(database::load(sql, Document::Ledger)?).ok_or(StoreError::Missing(path))?;
+        Ok(Self { epoch: identity.epoch, ledger, reader: Mutex::new(reader) })
+    }
+
+    pub fn epoch(&self) -> String {
+        self.epoch.clone()
+    }
+
+    /// As [`Feed::read`].
+    pub fn read(&self, after: u64, max_bytes: usize) -> Result<(Vec<Group>, u64), StoreError> {
+        let after = start_of_read(&self.ledger, after);
+        let entries = self.reader.lock().read_stored(Lane::Routine, after, self.ledger.heads[0], max_bytes)?;
+        Ok(groups_of(entries, after))
+    }
+}
+
+fn start_of_read(ledger: &Ledger, after: u64) -> u64 {
+    let head = ledger.heads[0];
+    let floor = ledger.history.unwrap_or(head);
+    if (floor..=head).contains(&after) { after } else { floor }
+}
+
+fn groups_of(entries: Vec<Entry>, after: u64) -> (Vec<Group>, u64) {
+    let position = entries.last().map_or(after, |entry| entry.end);
+    let groups = entries.into_iter().filter_map(|entry| match entry.item {
+        Item::Group(group) => Some(group),
+        Item::Event(_) | Item::Damaged => None,
+    });
+    (groups.collect(), position)
+}

@@ -1,0 +1,109 @@
+//! What waits for the next commit.
+
+use std::collections::HashMap;
+use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::Group;
+use serde::{Deserialize, Serialize};
+
+use crate::{Dropped, Job};
+
+/// Leaves the commit itself a tenth of the promised second.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(900);
+const SHORTEST_WAIT: Duration = Duration::from_millis(20);
+/// A busy site commits sooner, which keeps its memory and each commit's pause small.
+const COMMIT_BYTES: usize = 512 * 1024;
+const CAPACITY_BYTES: usize = 32 * 1024 * 1024;
+
+/// Each device's last `seq`, as of a position in the routine lane. Later ones are found in the log itself.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Sequences {
+    pub position: u64,
+    pub last: HashMap<String, u64>,
+}
+
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub groups: Vec<Group>,
+    pub bytes: usize,
+    pub since: Option<Instant>,
+    pub jobs: Vec<Box<dyn Job>>,
+    /// Dropped once the commit has been tried, which wakes whoever waits for it.
+    pub waiters: Vec<Sender<()>>,
+    pub lost: Dropped,
+}
+
+impl Batch {
+    pub fn lose_groups(&mut self) {
+        for group in std::mem::take(&mut self.groups) {
+            self.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
+        }
+        (self.bytes, self.since) = (0, None);
+    }
+}
+
+pub(crate) struct Inbox {
+    pub batch: Batch,
+    pub last_seq: HashMap<String, u64>,
+    pub due: Option<Instant>,
+    pub closing: bool,
+    /// Set once the writer has taken its last batch.
+    pub closed: bool,
+    wait: Duration,
+}
+
+impl Inbox {
+    pub fn new(last_seq: HashMap<String, u64>) -> Self {
+        Self { batch: Batch::default(), last_seq, due: None, closing: false, closed: false, wait: LONGEST_WAIT }
+    }
+
+    pub fn set_wait(&mut self, wait: Duration) {
+        self.wait = wait.clamp(SHORTEST_WAIT, LONGEST_WAIT);
+    }
+
+    pub fn shorten_wait(&mut self, wait: Duration) {
+        self.set_wait(wait.min(self.wait));
+    }
+
+    /// Whether the writer must be woken.
+    pub fn append(&mut self, mut group: Group) -> bool {
+        // A lost group takes a number too, so that the receiver sees the gap.
+        group.seq = match self.last_seq.get_mut(&group.source.device) {
+            Some(last) => {
+                *last += 1;
+                *last
+            }
+            None => *self.last_seq.entry(group.source.device.clone()).or_insert(1),
+        };
+        if self.batch.bytes >= CAPACITY_BYTES || self.closed {
+            self.batch.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
+            return false;
+        }
+        self.batch.bytes += size_of::<Group>() + group.readings.as_bytes().len();
+        let wait = if group.urgent || self.batch.bytes >= COMMIT_BYTES { Duration::ZERO } else { self.wait };
+        self.batch.groups.push(group);
+        let since = *self.batch.since.get_or_insert_with(Instant::now);
+        self.commit_by(since + wait)
+    }
+
+    /// Whether that is sooner than before.
+    pub fn commit_by(&mut self, deadline: Instant) -> bool {
+        let sooner = self.due.is_none_or(|due| deadline < due);
+        if sooner {
+            self.due = Some(deadline);
+        }
+        sooner
+    }
+
+    /// Puts back what a failed commit held, ahead of what has come since.
+    pub fn put_back(&mut self, failed: Batch) {
+        let newer = std::mem::replace(&mut self.batch, failed);
+        self.batch.groups.extend(newer.groups);
+        self.batch.bytes += newer.bytes;
+        self.batch.since = self.batch.since.or(newer.since);
+        self.batch.jobs.extend(newer.jobs);
+        self.batch.waiters.extend(newer.waiters);
+        self.batch.lost.add(newer.lost);
+    }
+}

@@ -1,0 +1,213 @@
+//! Where each lane ends, and how far each consumer has got. Stored as JSON, so a new field needs a default.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use floorwatch_model::{Stamp, Uplink};
+use serde::{Deserialize, Serialize};
+
+use crate::record::Row;
+use crate::{Dropped, Lane};
+
+/// What one uplink has yet to deliver.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Backlog {
+    pub pending_values: u64,
+    pub pending_events: u64,
+    /// The part of the log that it keeps on disk.
+    pub bytes: u64,
+    pub capacity_bytes: u64,
+    pub oldest_ts_ms: Option<i64>,
+    pub dropped: Dropped,
+    /// Grows by every byte that is stored, so that two readings of it give a rate.
+    pub stored_bytes: u64,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Cursor {
+    /// Everything up to here is settled: delivered, or counted as dropped.
+    pub floor: u64,
+    /// Devices that are settled further than that.
+    #[serde(default, skip_serializing_if = "HashMap::is_empty")]
+    pub ahead: HashMap<String, u64>,
+    /// Values, or in the events' lane, events.
+    pub owed: u64,
+    pub oldest_ts_ms: Option<i64>,
+    /// Damaged rows up to here have been counted.
+    #[serde(default)]
+    pub damage_counted: u64,
+}
+
+impl Cursor {
+    fn at(floor: u64) -> Self {
+        Self { floor, ..Self::default() }
+    }
+
+    pub fn is_settled(&self, device: &str, end: u64) -> bool {
+        end <= self.floor || self.ahead.get(device).is_some_and(|&settled| end <= settled)
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Account {
+    pub name: String,
+    /// Its brokers, by which it is known again after a change of name.
+    destinations: Vec<String>,
+    pub capacity_bytes: u64,
+    pub lanes: [Cursor; 3],
+    pub dropped: Dropped,
+}
+
+impl Account {
+    pub fn lane_bytes(&self, lane: Lane, heads: [u64; 3]) -> u64 {
+        heads[lane as usize].saturating_sub(self.lanes[lane as usize].floor)
+    }
+
+    pub fn backlog(&self, heads: [u64; 3]) -> Backlog {
+        let [routine, urgent, events] = &self.lanes;
+        Backlog {
+            pending_values: routine.owed + urgent.owed,
+            pending_events: events.owed,
+            bytes: Lane::ALL.iter().map(|&lane| self.lane_bytes(lane, heads)).sum(),
+            capacity_bytes: self.capacity_bytes,
+            oldest_ts_ms: self.lanes.iter().filter(|lane| lane.owed > 0).filter_map(|lane| lane.oldest_ts_ms).min(),
+            dropped: self.dropped,
+            stored_bytes: heads.iter().sum(),
+        }
+    }
+
+    /// Moves `owed` from what waits to what was dropped.
+    pub fn write_off(&mut self, lane: Lane, owed: u64, ts_ms: Option<i64>) {
+        let cursor = &mut self.lanes[lane as usize];
+        let owed = owed.min(cursor.owed);
+        cursor.owed -= owed;
+        let (values, events) = if lane == Lane::Events { (0, owed) } else { (owed, 0) };
+        self.dropped.add(Dropped { values, events, from_ms: ts_ms, to_ms: ts_ms });
+    }
+
+    pub fn write_off_damage(&mut self, lane: Lane, end: u64, owed: u64) {
+        let cursor = &mut self.lanes[lane as usize];
+        if end > cursor.floor.max(cursor.damage_counted) {
+            cursor.damage_counted = end;
+            let ts_ms = cursor.oldest_ts_ms;
+            tracing::warn!("Uplink {}: a damaged part of the buffer was skipped, and counted as dropped", self.name);
+            self.write_off(lane, owed, ts_ms);
+        }
+    }
+
+    fn all_pending(&self, heads: [u64; 3]) -> Dropped {
+        let Backlog { pending_values: values, pending_events: events, oldest_ts_ms, .. } = self.backlog(heads);
+        Dropped { values, events, from_ms: oldest_ts_ms, to_ms: Some(Stamp::now().unix_ms) }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    pub heads: [u64; 3],
+    /// No row that ends at or before these is left.
+    pub deleted: [u64; 3],
+    pub accounts: BTreeMap<u32, Account>,
+    last_account: u32,
+    /// In the routine lane. `None` while history is off.
+    pub history: Option<u64>,
+    pub lost_values: u64,
+    pub history_lost_values: u64,
+    pub abandoned: Dropped,
+}
+
+impl Ledger {
+    /// Positions start from the time, so that one remembered from an earlier database means nothing in this one.
+    pub fn new() -> Self {
+        let start = (Stamp::now().unix_ms as u64 / 1000 % (1 << 32)) << 27;
+        Self {
+            heads: [start, 0, 0],
+            deleted: [start, 0, 0],
+            accounts: BTreeMap::new(),
+            last_account: 0,
+            history: Some(start),
+            lost_values: 0,
+            history_lost_values: 0,
+            abandoned: Dropped::default(),
+        }
+    }
+
+    pub fn set_consumers(&mut self, uplinks: &[Arc<Uplink>], history: bool) {
+        self.history = history.then(|| self.history.unwrap_or(self.heads[0]));
+        let mut former = std::mem::take(&mut self.accounts);
+        let mut claim = |matches: &dyn Fn(&Account) -> bool| former.extract_if(.., |_, old| matches(old)).next();
+        let mut found: Vec<_> = uplinks.iter().map(|uplink| claim(&|old| old.name == uplink.name)).collect();
+        // A backlog follows a new name only to a broker that it was already meant for.
+        for (uplink, slot) in uplinks.iter().zip(&mut found).filter(|(_, slot)| slot.is_none()) {
+            let new = destinations(uplink);
+            *slot = claim(&|old| old.destinations == new);
+        }
+        for (uplink, slot) in uplinks.iter().zip(found) {
+            let destinations = destinations(uplink);
+            let slot = slot.or_else(|| claim(&|old| old.destinations.iter().any(|one| destinations.contains(one))));
+            let (id, lanes, dropped) = match slot {
+                Some((id, old)) => (id, old.lanes, old.dropped),
+                None => {
+                    self.last_account += 1;
+                    (self.last_account, self.heads.map(Cursor::at), Dropped::default())
+                }
+            };
+            let (name, capacity_bytes) = (uplink.name.clone(), uplink.buffer_bytes);
+            self.accounts.insert(id, Account { name, destinations, capacity_bytes, lanes, dropped });
+        }
+        for removed in former.into_values() {
+            let held = removed.all_pending(self.heads);
+            if !held.is_empty() {
+                let (name, Dropped { values, events, .. }) = (removed.name, held);
+                tracing::warn!("Uplink {name} was removed with {values} values and {events} alarm events unsent");
+                self.abandoned.add(held);
+            }
+        }
+    }
+
+    pub fn add_row(&mut self, row: &Row) {
+        self.heads[row.lane as usize] = row.end;
+        for account in self.accounts.values_mut() {
+            let cursor = &mut account.lanes[row.lane as usize];
+            if cursor.owed == 0 {
+                cursor.oldest_ts_ms = row.first_ts_ms();
+            }
+            cursor.owed += row.owed;
+        }
+    }
+
+    /// For groups that never reached the log.
+    pub fn add_loss(&mut self, lost: Dropped) {
+        self.lost_values += lost.values;
+        self.accounts.values_mut().for_each(|account| account.dropped.add(lost));
+    }
+
+    /// For a log that can no longer be read.
+    pub fn write_off_everything(&mut self) {
+        for account in self.accounts.values_mut() {
+            account.dropped.add(account.all_pending(self.heads));
+            account.lanes = self.heads.map(Cursor::at);
+        }
+        self.history = self.history.and(Some(self.heads[0]));
+        self.deleted = self.heads;
+    }
+
+    /// How far every consumer is done with each lane.
+    pub fn floors(&self) -> [u64; 3] {
+        Lane::ALL.map(|lane| {
+            let queues = self.accounts.values().map(|account| account.lanes[lane as usize].floor);
+            queues.chain(self.history.filter(|_| lane == Lane::Routine)).fold(self.heads[lane as usize], u64::min)
+        })
+    }
+
+    pub fn forget_passed_devices(&mut self) {
+        for Cursor { floor, ahead, .. } in self.accounts.values_mut().flat_map(|account| &mut account.lanes) {
+            ahead.retain(|_, settled| settled > floor);
+        }
+    }
+}
+
+fn destinations(uplink: &Uplink) -> Vec<String> {
+    let hub =
+        uplink.azure_connection_string_file.iter().filter_map(|file| Some(file.file_name()?.display().to_string()));
+    uplink.brokers.iter().map(ToString::to_string).chain(hub).collect()
+}

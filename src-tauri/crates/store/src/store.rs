@@ -1,0 +1,139 @@
+//! The handle that the rest of the gateway holds.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use floorwatch_model::{Group, Uplink};
+use parking_lot::Mutex;
+use rusqlite::Connection;
+
+use crate::database::{DATABASE_FILE, open_for_reading};
+use crate::inbox::LONGEST_WAIT;
+use crate::shared::Shared;
+use crate::writer::Writer;
+use crate::{Feed, Job, Queue, StoreError, StoreHealth};
+
+/// Closes when its last clone is dropped.
+#[derive(Clone)]
+pub struct Store(Arc<Running>);
+
+struct Running {
+    shared: Arc<Shared>,
+    writer: Mutex<Option<JoinHandle<()>>>,
+    writer_id: std::thread::ThreadId,
+}
+
+impl Store {
+    /// The caller holds the folder's lock. A damaged database is set aside, and [`Self::health`] says where.
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        let failed = |source| StoreError::File { path: folder.to_owned(), source };
+        std::fs::create_dir_all(folder).map_err(failed)?;
+        let (writer, shared) = Writer::open(folder.join(DATABASE_FILE))?;
+        let thread = std::thread::Builder::new().name("store".to_owned()).spawn(|| writer.run()).map_err(failed)?;
+        Ok(Self(Arc::new(Running { shared, writer_id: thread.thread().id(), writer: Mutex::new(Some(thread)) })))
+    }
+
+    /// New with each new database, so it changes if a damaged one is replaced while running.
+    pub fn epoch(&self) -> String {
+        self.0.shared.state.lock().identity.epoch.clone()
+    }
+
+    /// Tells this installation from others of the same name.
+    pub fn install_id(&self) -> String {
+        self.0.shared.state.lock().identity.install.clone()
+    }
+
+    /// A new uplink starts at the present. One that keeps its name, or one of its brokers, keeps its queue.
+    pub fn set_consumers(&self, uplinks: &[Arc<Uplink>], history: bool) {
+        let shared = &self.0.shared;
+        {
+            let state = &mut *shared.state.lock();
+            state.ledger.set_consumers(uplinks, history);
+            state.notes.retain(|account, _| state.ledger.accounts.contains_key(account));
+            state.notes_changed = true;
+        }
+        shared.inbox.lock().set_wait(uplinks.iter().map(|uplink| uplink.batch_timeout).min().unwrap_or(LONGEST_WAIT));
+        shared.commit_now();
+    }
+
+    /// Keeps groups from waiting longer than this for their commit, until the next [`Self::set_consumers`].
+    pub fn commit_at_least_every(&self, wait: Duration) {
+        self.0.shared.inbox.lock().shorten_wait(wait);
+    }
+
+    /// Never waits. Assigns `seq`. If the disk has fallen far behind, the group is counted as lost.
+    pub fn append(&self, group: Group) {
+        if self.0.shared.inbox.lock().append(group) {
+            self.0.shared.wake_writer.notify_one();
+        }
+    }
+
+    /// Never waits. Jobs are committed at once and in order, and are kept for as long as the disk fails.
+    pub fn write(&self, job: Box<dyn Job>) {
+        self.0.shared.inbox.lock().batch.jobs.push(job);
+        self.0.shared.commit_now();
+    }
+
+    /// Read-only. It stays on the file that it opened, so open another when [`Self::epoch`] changes.
+    pub fn reader(&self) -> Result<Connection, StoreError> {
+        open_for_reading(&self.0.shared.path)
+    }
+
+    /// The queue of an uplink that [`Self::set_consumers`] has named.
+    pub fn queue(&self, uplink: &str) -> Option<Queue> {
+        let state = self.0.shared.state.lock();
+        let (&id, _) = state.ledger.accounts.iter().find(|(_, account)| account.name == uplink)?;
+        Some(Queue::new(self.0.shared.clone(), id))
+    }
+
+    pub fn history_feed(&self) -> Feed {
+        Feed::new(self.0.shared.clone())
+    }
+
+    /// Touches no disk.
+    pub fn health(&self) -> StoreHealth {
+        let state = self.0.shared.state.lock();
+        StoreHealth {
+            write_error: state.write_error.clone(),
+            damaged_file: state.damaged_file.as_ref().map(|path| path.display().to_string()),
+            free_disk_bytes: state.free_disk_bytes,
+            file_bytes: state.file_bytes,
+            lost_values: state.ledger.lost_values,
+            history_lost_values: state.ledger.history_lost_values,
+            abandoned: state.ledger.abandoned,
+        }
+    }
+
+    /// Blocks until all that was handed in is committed, or until that has failed.
+    pub fn flush(&self) {
+        self.0.shared.flush();
+    }
+
+    /// Commits what is left, and ends the store for every clone.
+    pub fn close(&self) {
+        self.0.close();
+    }
+}
+
+impl Running {
+    fn close(&self) {
+        self.shared.inbox.lock().closing = true;
+        self.shared.commit_now();
+        // A job may hold the last clone, and the writer cannot wait for itself.
+        if std::thread::current().id() == self.writer_id {
+            return;
+        }
+        let mut writer = self.writer.lock();
+        if writer.take().is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("The store stopped with a fault");
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.close();
+    }
+}

@@ -1,0 +1,269 @@
+//! The one thread that writes.
+
+mod opening;
+mod overflow;
+mod reserve;
+mod tidying;
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::Stamp;
+use rusqlite::{Connection, Transaction, TransactionBehavior};
+
+use self::reserve::Reserve;
+use self::tidying::Tidying;
+use crate::database::{self, Document};
+use crate::inbox::{Batch, Sequences};
+use crate::ledger::Ledger;
+use crate::reader::LogReader;
+use crate::record::{Row, RowsWriter};
+use crate::shared::Shared;
+use crate::sources::SourceIds;
+use crate::{Commit, Event, Lane, StoreError, retained};
+
+const RETRY_AFTER: Duration = Duration::from_millis(500);
+/// Groups outlast a short failure in memory. After this they are counted as lost, so that jobs and new groups can pass.
+const KEEP_UNWRITTEN: Duration = Duration::from_secs(3);
+const MEASURE_EVERY: Duration = Duration::from_secs(5);
+const RECENT_FOR: Duration = Duration::from_secs(3);
+const RECENT_BYTES: usize = 2 * 1024 * 1024;
+
+pub(crate) struct Writer {
+    shared: Arc<Shared>,
+    /// `None` between setting a damaged file aside and making a new one.
+    sql: Option<Connection>,
+    source_ids: SourceIds,
+    reader: LogReader,
+    reserve: Reserve,
+    tidying: Tidying,
+    measured: Instant,
+}
+
+/// What a transaction has made durable.
+struct Written {
+    rows: Vec<Row>,
+    retained: Vec<Event>,
+    standing_jobs: Vec<bool>,
+    deleted: [u64; 3],
+}
+
+impl Writer {
+    pub fn run(mut self) {
+        loop {
+            self.wait_until_due();
+            let tidy = self.tidying.is_due(&self.shared.state.lock().ledger) || self.reserve.is_spent();
+            let (mut batch, last_seq, closing) = {
+                let mut inbox = self.shared.inbox.lock();
+                (inbox.due, inbox.closed) = (None, inbox.closing);
+                let last_seq = (tidy || inbox.closing).then(|| inbox.last_seq.clone());
+                (std::mem::take(&mut inbox.batch), last_seq, inbox.closing)
+            };
+            let mut outcome = self.commit(&mut batch, last_seq.as_ref());
+            if outcome.as_ref().is_err_and(|error| self.recover(error)) {
+                outcome = self.commit(&mut batch, last_seq.as_ref());
+            }
+            self.report(outcome.as_ref().err());
+            if closing {
+                if outcome.is_err() {
+                    batch.lose_groups();
+                    tracing::error!(
+                        "{} values and {} changes could not be stored",
+                        batch.lost.values,
+                        batch.jobs.len()
+                    );
+                }
+                return;
+            }
+            batch.waiters.clear();
+            if outcome.is_err() {
+                self.retry_later(batch);
+            }
+        }
+    }
+
+    fn wait_until_due(&mut self) {
+        loop {
+            if self.measured.elapsed() >= MEASURE_EVERY {
+                self.measure_disk();
+                if self.tidying.is_due(&self.shared.state.lock().ledger) {
+                    self.shared.commit_lazily();
+                }
+            }
+            let mut inbox = self.shared.inbox.lock();
+            if inbox.due.is_some_and(|due| due <= Instant::now()) {
+                return;
+            }
+            let until = inbox.due.into_iter().fold(self.measured + MEASURE_EVERY, Instant::min);
+            self.shared.wake_writer.wait_until(&mut inbox, until);
+        }
+    }
+
+    fn measure_disk(&mut self) {
+        let (free_disk_bytes, file_bytes) = (self.reserve.free_disk_bytes(), database::file_bytes(&self.shared.path));
+        self.reserve.refill();
+        self.measured = Instant::now();
+        let mut state = self.shared.state.lock();
+        (state.free_disk_bytes, state.file_bytes) = (free_disk_bytes, file_bytes);
+    }
+
+    /// `last_seq` comes with a commit that tidies: nothing may be deleted before the numbers in it are saved.
+    fn commit(&mut self, batch: &mut Batch, last_seq: Option<&HashMap<String, u64>>) -> Result<(), StoreError> {
+        self.replace_if_damaged()?;
+        let sql = self.sql.take().map_or_else(|| opening::recreate(&self.shared), Ok)?;
+        let outcome = self.commit_to(&sql, batch, last_seq);
+        self.sql = Some(sql);
+        outcome
+    }
+
+    fn commit_to(
+        &mut self,
+        sql: &Connection,
+        batch: &mut Batch,
+        last_seq: Option<&HashMap<String, u64>>,
+    ) -> Result<(), StoreError> {
+        if !self.reserve.has_room(sql, batch.bytes)? {
+            batch.lose_groups();
+        }
+        let written = self.transaction(sql, batch, last_seq)?;
+        let standing_jobs = self.announce(written);
+        if let Err(error) = overflow::enforce_limits(&self.shared, &mut self.reader) {
+            tracing::warn!("A full buffer could not be trimmed: {error}");
+        }
+        for (job, _) in batch.jobs.drain(..).zip(standing_jobs).filter(|&(_, stands)| stands) {
+            catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
+        }
+        *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
+        Ok(self.tidying.after_commit(sql, &self.shared)?)
+    }
+
+    fn transaction(
+        &mut self,
+        sql: &Connection,
+        batch: &mut Batch,
+        last_seq: Option<&HashMap<String, u64>>,
+    ) -> rusqlite::Result<Written> {
+        let (mut ledger, epoch, notes) = {
+            let mut state = self.shared.state.lock();
+            state.ledger.add_loss(std::mem::take(&mut batch.lost));
+            state.ledger.forget_passed_devices();
+            let notes = std::mem::take(&mut state.notes_changed).then(|| state.notes.clone());
+            (state.ledger.clone(), state.identity.epoch.clone(), notes)
+        };
+        let transaction = Transaction::new_unchecked(sql, TransactionBehavior::Immediate)?;
+        let mut commit = Commit::new(sql, &epoch);
+        let standing_jobs = batch.jobs.iter_mut().map(|job| commit.run(job.as_mut())).collect::<Result<_, _>>()?;
+        commit.retained.iter().try_for_each(|topic| retained::save(sql, topic))?;
+        let rows = self.rows(sql, &ledger, batch, &commit.events)?;
+        let mut insert = sql.prepare_cached("INSERT INTO log VALUES (?, ?, ?, ?)")?;
+        for row in &rows {
+            insert.execute((row.lane.row_id(row.end), row.owed as i64, row.checksum(), &row.records))?;
+            ledger.add_row(row);
+        }
+        if let Some(last) = last_seq {
+            database::save(sql, Document::Sequences, &Sequences { position: ledger.heads[0], last: last.clone() })?;
+            self.tidying.tidy(sql, &mut ledger, !self.reserve.is_spent())?;
+            self.source_ids.collect(sql, ledger.heads, ledger.deleted)?;
+        }
+        if let Some(notes) = notes {
+            database::save(sql, Document::Notes, &notes)?;
+        }
+        database::save(sql, Document::Ledger, &ledger)?;
+        transaction.commit()?;
+        Ok(Written { rows, retained: commit.retained, standing_jobs, deleted: ledger.deleted })
+    }
+
+    /// Only what some consumer will read.
+    fn rows(
+        &mut self,
+        sql: &Connection,
+        ledger: &Ledger,
+        batch: &Batch,
+        events: &[Event],
+    ) -> rusqlite::Result<Vec<Row>> {
+        let mut lanes = Lane::ALL.map(|lane| RowsWriter::new(lane, ledger.heads[lane as usize], batch.since));
+        let [routine, urgent, event_lane] = &mut lanes;
+        let has_uplinks = !ledger.accounts.is_empty();
+        for group in batch.groups.iter().filter(|_| has_uplinks || ledger.history.is_some()) {
+            let source_id = self.source_ids.id(sql, &group.source)?;
+            routine.group(source_id, group);
+            if group.urgent && has_uplinks {
+                urgent.group(source_id, group);
+            }
+        }
+        let now_ms = Stamp::now().unix_ms;
+        events.iter().filter(|_| has_uplinks).for_each(|event| event_lane.event(now_ms, event));
+        Ok(lanes.into_iter().flat_map(RowsWriter::finish).collect())
+    }
+
+    /// Lets the readers see a commit. Gives back which of its jobs stand.
+    fn announce(&self, Written { rows, retained, standing_jobs, deleted }: Written) -> Vec<bool> {
+        let has_news = !rows.is_empty() || !retained.is_empty();
+        let mut state = self.shared.state.lock();
+        state.ledger.deleted = deleted;
+        for row in rows {
+            state.ledger.add_row(&row);
+            state.recent.push_back(Arc::new(row));
+        }
+        let mut bytes: usize = state.recent.iter().map(|row| row.records.len()).sum();
+        let is_stale = |row: &Row| row.since.is_none_or(|since| since.elapsed() > RECENT_FOR);
+        while let Some(row) = state.recent.pop_front_if(|row| bytes > RECENT_BYTES || is_stale(row)) {
+            bytes -= row.records.len();
+        }
+        retained.into_iter().for_each(|topic| state.retained.set(topic));
+        drop(state);
+        if has_news {
+            self.shared.commits.send_replace(());
+        }
+        standing_jobs
+    }
+
+    /// Whether something was done that makes it worth trying again at once.
+    fn recover(&mut self, error: &StoreError) -> bool {
+        self.source_ids = SourceIds::default();
+        self.shared.state.lock().notes_changed = true;
+        if let StoreError::Damaged(damage) = error {
+            self.shared.state.lock().damage = Some(damage.clone());
+            return true;
+        }
+        let freed = self.reserve.spend_if_disk_is_full();
+        // An emptied write-ahead log is written again from its start, which takes no new space.
+        self.sql.as_ref().is_some_and(|sql| tidying::checkpoint(sql).is_ok()) && freed
+    }
+
+    fn replace_if_damaged(&mut self) -> Result<(), StoreError> {
+        let Some(damage) = self.shared.state.lock().damage.clone() else { return Ok(()) };
+        (self.sql, self.reader) = (None, LogReader::new(self.shared.path.clone()));
+        (self.source_ids, self.tidying) = (SourceIds::default(), Tidying::new());
+        opening::abandon(&self.shared, &damage)
+    }
+
+    fn report(&mut self, error: Option<&StoreError>) {
+        if error.is_some() {
+            self.source_ids = SourceIds::default();
+        }
+        let mut state = self.shared.state.lock();
+        state.notes_changed |= error.is_some();
+        let problem = error.map(ToString::to_string);
+        // A full disk lets some commits through, and is not mended until there is room again.
+        let problem = problem.or_else(|| self.reserve.is_spent().then(|| StoreError::DiskFull.to_string()));
+        match (&state.write_error, &problem) {
+            (None, Some(problem)) => tracing::error!("Readings cannot be stored: {problem}"),
+            (Some(_), None) => tracing::info!("Readings are being stored again"),
+            _ => {}
+        }
+        state.write_error = problem;
+    }
+
+    fn retry_later(&mut self, mut batch: Batch) {
+        if batch.since.is_some_and(|since| since.elapsed() > KEEP_UNWRITTEN) {
+            batch.lose_groups();
+        }
+        self.shared.state.lock().ledger.add_loss(std::mem::take(&mut batch.lost));
+        self.shared.inbox.lock().put_back(batch);
+        std::thread::sleep(RETRY_AFTER);
+        self.shared.commit_now();
+    }
+}

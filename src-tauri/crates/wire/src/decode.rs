@@ -2,7 +2,7 @@
 
 use floorwatch_model::Format;
 
-use crate::{binary, json, packed};
+use crate::{binary, json, packed, sparkplug};
 
 /// No encoder makes a larger message, and no larger one is decoded. It also bounds what `packed` may expand to.
 pub const MAX_PAYLOAD_BYTES: usize = 64 << 20;
@@ -57,6 +57,8 @@ pub fn decode(payload: &[u8]) -> Decoded {
         [binary::MAGIC, body @ ..] => binary::decode(body),
         [packed::MAGIC, body @ ..] => packed::decode(body),
         _ if text.trim_ascii_start().starts_with(b"{") => json::decode(text),
+        // The keys of a timestamp and of a metric, one of which starts every Sparkplug payload.
+        [0x08 | 0x12, ..] => sparkplug::decode(payload),
         [first, ..] => Decoded::failed(None, DecodeError::UnknownFormat(*first)),
     }
 }

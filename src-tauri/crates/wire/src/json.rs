@@ -111,7 +111,9 @@ pub(crate) fn decode(payload: &[u8]) -> Decoded {
     let mut found = Found { json: b"{".to_vec(), ..Found::default() };
     let mut reader = serde_json::Deserializer::from_slice(payload);
     let outcome = reader.deserialize_map(Members(&mut found)).and_then(|()| reader.end());
-    let error = outcome.err().map(|error| match error.is_eof() {
+    // The parser takes a number that is cut after its sign or point for a bad one.
+    let in_last_number = |column| column >= payload.len() && matches!(payload, [.., b'-' | b'+' | b'.' | b'e']);
+    let error = outcome.err().map(|error| match error.is_eof() || in_last_number(error.column()) {
         true => DecodeError::Truncated,
         false => DecodeError::Damaged(format!("it is not valid JSON ({error})")),
     });

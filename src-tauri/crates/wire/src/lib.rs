@@ -12,6 +12,7 @@ pub mod opcua;
 mod packed;
 mod record;
 mod rows;
+pub mod sparkplug;
 mod split;
 mod text;
 

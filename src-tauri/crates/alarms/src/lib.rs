@@ -1,1 +1,35 @@
 //! The alarm journal, operator actions and alarm statistics.
+//!
+//! Each device judges its own alarms and posts the changes. One board in memory turns them into events, and hands each
+//! batch to the store as one job: the states, the journal's rows, the MQTT events and the notifications commit together.
+//! Nothing here waits for that commit, so alarms go on working while the disk is full.
+
+mod actions;
+mod board;
+mod centre;
+mod changes;
+mod device;
+mod entry;
+mod error;
+mod journal;
+mod lists;
+mod log;
+mod payload;
+mod statistics;
+mod troubles;
+
+pub use actions::{AlarmKey, Signature};
+pub use centre::AlarmCentre;
+pub use device::DeviceAlarms;
+pub use error::{ActionError, AlarmError};
+pub use floorwatch_notify::{RouteStatus, SendError};
+pub use floorwatch_rules::alarms::{AlarmCondition, AlarmEvent, AlarmHold};
+pub use journal::{JournalFilter, JournalPage, JournalRow, journal_rows};
+pub use lists::{AlarmFilter, AlarmPage, AlarmRow, AlarmSummary, AlarmView, WorstAlarm};
+pub use statistics::{AlarmStatistics, AlarmTally};
+pub use troubles::Trouble;
+
+/// The device name of Floorwatch's own alarms.
+pub const GATEWAY_DEVICE: &str = "$gateway";
+/// The name of each machine's link alarm.
+pub const LINK_ALARM: &str = "$link";

@@ -1,0 +1,193 @@
+//! The one handle on a gateway's alarms.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{Device, NotifyRoute, Site, Stamp};
+use floorwatch_notify::{Notifier, Origin, RouteStatus, SendError};
+use floorwatch_store::Store;
+use parking_lot::Mutex;
+
+use crate::board::Board;
+use crate::device::Mailbox;
+use crate::{
+    ActionError, AlarmError, AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, AlarmSummary, DeviceAlarms,
+    JournalFilter, JournalPage, Signature, Trouble, WorstAlarm, changes, journal, statistics,
+};
+
+#[derive(Clone)]
+pub struct AlarmCentre {
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    board: Mutex<Board>,
+    mailbox: Arc<Mailbox>,
+    notifier: Notifier,
+    store: Store,
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.mailbox.close();
+    }
+}
+
+impl AlarmCentre {
+    pub fn start(store: Store, site: &Site) -> Result<Self, AlarmError> {
+        let origin =
+            Origin { gateway: site.gateway.name.clone(), site: site.gateway.site.clone(), epoch: store.epoch() };
+        let sql = store.reader()?;
+        let board = Board::new(origin.clone(), journal::last_id(&sql)?, changes::load_records(&sql)?, Stamp::now());
+        let notifier = Notifier::start(store.clone(), &origin, &site.notify)?;
+        let shared = Arc::new(Shared { board: Mutex::new(board), mailbox: Arc::default(), notifier, store });
+        let (mailbox, centre) = (shared.mailbox.clone(), Arc::downgrade(&shared));
+        std::thread::Builder::new().name("alarms".into()).spawn(move || {
+            while mailbox.wait()
+                && let Some(shared) = centre.upgrade()
+            {
+                Self { shared }.with_board(|_| ());
+            }
+        })?;
+        let centre = Self { shared };
+        centre.configure(site);
+        Ok(centre)
+    }
+
+    /// Takes in what devices have posted before `work`, and hands every change to the store after it. Jobs are handed
+    /// over under the lock, so they commit in the order of their ids.
+    fn with_board<T>(&self, work: impl FnOnce(&mut Board) -> T) -> T {
+        let mut board = self.shared.board.lock();
+        for post in self.shared.mailbox.take() {
+            board.take(post);
+        }
+        let result = work(&mut board);
+        self.store_changes(&mut board, Some(Instant::now()));
+        result
+    }
+
+    fn store_changes(&self, board: &mut Board, now: Option<Instant>) {
+        if let Some(changes) = board.take_changes(&self.shared.notifier, now) {
+            self.shared.store.write(Box::new(changes));
+        }
+    }
+
+    /// After a reload: the routes, the definitions, and the alarms of devices that are gone.
+    pub fn configure(&self, site: &Site) {
+        self.with_board(|board| {
+            board.configure(site, Stamp::now());
+            self.shared.notifier.configure(&board.origin, &site.notify);
+        });
+    }
+
+    /// Replaces any earlier watch of a device of that name.
+    pub fn watch(&self, device: &Arc<Device>) -> DeviceAlarms {
+        let (number, watch) = self.with_board(|board| board.watch(device, Stamp::now()));
+        DeviceAlarms::new(device.clone(), number, watch, self.shared.mailbox.clone())
+    }
+
+    /// To be called a few times a second.
+    pub fn tick(&self, now: Stamp) {
+        let (routes, epoch) = (self.routes(), self.shared.store.epoch());
+        self.with_board(|board| {
+            if epoch != board.origin.epoch {
+                board.begin_epoch(epoch);
+                self.shared.notifier.set_origin(&board.origin);
+            }
+            for route in routes {
+                board.report(Trouble::NotificationsFailing, &route.name, route.last_error);
+            }
+            board.end_shelves(now);
+            board.judge_troubles(now);
+        });
+    }
+
+    /// To be called each second. `Some` means that the trouble is present; the next tick acts on it.
+    pub fn trouble(&self, kind: Trouble, subject: &str, detail: Option<String>) {
+        self.shared.board.lock().report(kind, subject, detail);
+    }
+
+    /// Hands the store all that is left. The caller flushes it.
+    pub fn stop(&self) {
+        self.shared.mailbox.close();
+        self.with_board(|board| self.store_changes(board, None));
+        self.shared.notifier.stop();
+    }
+
+    pub fn summary(&self) -> AlarmSummary {
+        self.with_board(|board| board.summary())
+    }
+
+    /// Only the devices that have something in the active list.
+    pub fn worst_by_device(&self) -> HashMap<String, WorstAlarm> {
+        self.with_board(|board| board.worst_by_device())
+    }
+
+    /// Unacknowledged first, then by severity, then the newest.
+    pub fn list(&self, filter: &AlarmFilter, offset: usize, limit: usize) -> AlarmPage {
+        self.with_board(|board| board.page(filter, offset, limit))
+    }
+
+    /// The most urgent alarm that has called for an operator since `seen`, and how many have. Moves `seen` on.
+    pub fn new_calls(&self, seen: &mut u64) -> Option<(AlarmRow, usize)> {
+        self.with_board(|board| match std::mem::replace(seen, board.log.last_id) {
+            before if before == board.log.last_id => None,
+            before => board.calls_after(before),
+        })
+    }
+
+    /// The journal's rows before an id, newest first.
+    pub fn history(
+        &self,
+        filter: &JournalFilter,
+        before: Option<u64>,
+        limit: usize,
+    ) -> Result<JournalPage, AlarmError> {
+        Ok(journal::page(&self.shared.store.reader()?, filter, before, limit)?)
+    }
+
+    pub fn statistics(&self, hours: u32, now: Stamp) -> Result<AlarmStatistics, AlarmError> {
+        let mut statistics = statistics::gather(&self.shared.store.reader()?, hours, now.unix_ms)?;
+        self.with_board(|board| statistics.add_stale(board, now.unix_ms));
+        Ok(statistics)
+    }
+
+    pub fn acknowledge(&self, key: &AlarmKey, occurrence: u64, by: &Signature) -> Result<(), ActionError> {
+        self.with_board(|board| board.acknowledge(key, occurrence, by, Stamp::now()))
+    }
+
+    /// Acknowledges what a list showed, and nothing raised after its `as_of`. Returns how many.
+    pub fn acknowledge_shown(&self, filter: &AlarmFilter, as_of: u64, by: &Signature) -> Result<usize, ActionError> {
+        self.with_board(|board| board.acknowledge_shown(filter, as_of, by, Stamp::now()))
+    }
+
+    /// The signature's comment is the reason.
+    pub fn shelve(&self, key: &AlarmKey, time: Duration, by: &Signature) -> Result<(), ActionError> {
+        self.with_board(|board| board.hold(key, Some(time), by, Stamp::now()))
+    }
+
+    pub fn take_out_of_service(&self, key: &AlarmKey, by: &Signature) -> Result<(), ActionError> {
+        self.with_board(|board| board.hold(key, None, by, Stamp::now()))
+    }
+
+    /// Unshelves an alarm, or returns it to service.
+    pub fn release(&self, key: &AlarmKey, by: &Signature) -> Result<(), ActionError> {
+        self.with_board(|board| board.release(key, by, Stamp::now()))
+    }
+
+    /// Quiets the horn for all that had happened by the event `as_of`, and acknowledges nothing.
+    pub fn silence(&self, as_of: u64) {
+        self.with_board(|board| board.silenced = board.silenced.max(as_of.min(board.log.last_id)));
+    }
+
+    pub fn routes(&self) -> Vec<RouteStatus> {
+        self.shared.notifier.status()
+    }
+
+    /// Waits for the server's answer. The route need not be saved yet.
+    pub fn send_test(&self, route: &NotifyRoute) -> Result<(), SendError> {
+        let origin = self.shared.board.lock().origin.clone();
+        self.shared.notifier.send_test(&origin, route)
+    }
+}

@@ -1,0 +1,161 @@
+//! Floorwatch's own troubles, as alarms of the device `$gateway`.
+
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{Severity, Stamp};
+use floorwatch_rules::alarms::{Delay, Verdict};
+
+use crate::GATEWAY_DEVICE;
+use crate::board::Board;
+use crate::entry::Definition;
+use crate::log::Note;
+
+/// A trouble that nobody reports for this long is over: its uplink or route has left the configuration.
+const SILENCE: Duration = Duration::from_secs(15);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Trouble {
+    UplinkDown,
+    BufferFull,
+    DataDropped,
+    DiskLow,
+    StorageFailed,
+    CredentialExpiring,
+    ConfigurationRefused,
+    DriverCrashed,
+    NotificationsFailing,
+}
+
+impl Trouble {
+    const ALL: [Self; 9] = [
+        Self::UplinkDown,
+        Self::BufferFull,
+        Self::DataDropped,
+        Self::DiskLow,
+        Self::StorageFailed,
+        Self::CredentialExpiring,
+        Self::ConfigurationRefused,
+        Self::DriverCrashed,
+        Self::NotificationsFailing,
+    ];
+
+    /// Begins the alarm's name, which is sent and stored, so it never changes.
+    fn name(self) -> &'static str {
+        match self {
+            Self::UplinkDown => "Uplink down",
+            Self::BufferFull => "Buffer nearly full",
+            Self::DataDropped => "Data dropped",
+            Self::DiskLow => "Disk space low",
+            Self::StorageFailed => "Storage failed",
+            Self::CredentialExpiring => "Credential expiring",
+            Self::ConfigurationRefused => "Configuration refused",
+            Self::DriverCrashed => "Driver restarted",
+            Self::NotificationsFailing => "Notifications failing",
+        }
+    }
+
+    pub(crate) fn severity(self) -> Severity {
+        match self {
+            Self::StorageFailed => Severity::Critical,
+            Self::BufferFull | Self::DataDropped | Self::DiskLow => Severity::High,
+            Self::UplinkDown | Self::ConfigurationRefused | Self::DriverCrashed | Self::NotificationsFailing => {
+                Severity::Medium
+            }
+            Self::CredentialExpiring => Severity::Low,
+        }
+    }
+
+    /// On and off. A short outage mends itself and needs nobody; a level that hovers at its limit must not chatter.
+    fn delays(self) -> (Duration, Duration) {
+        let (on, off) = match self {
+            Self::UplinkDown | Self::NotificationsFailing => (120, 0),
+            Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed => (0, 30),
+            Self::StorageFailed => (0, 10),
+            Self::CredentialExpiring | Self::ConfigurationRefused => (0, 0),
+        };
+        (Duration::from_secs(on), Duration::from_secs(off))
+    }
+
+    pub(crate) fn help(self) -> &'static str {
+        match self {
+            Self::UplinkDown => "Readings wait on this PC meanwhile. The Buffer screen shows how long they will fit.",
+            Self::BufferFull => "When it is full, the oldest readings go. Restore the uplink, or raise its buffer_mb.",
+            Self::DataDropped => {
+                "Some readings will never reach the broker. The Buffer screen shows how many, and why."
+            }
+            Self::DiskLow => "Free some space on this PC, or lower the limits of the history and the buffers in Setup.",
+            Self::StorageFailed => {
+                "Polling and alarms go on, but what is not stored cannot be sent. Free some space, or check the disk."
+            }
+            Self::CredentialExpiring => "The broker will refuse this gateway once it has expired. Install a new one.",
+            Self::ConfigurationRefused => {
+                "Mend the file that is named and save it. Floorwatch reads it again by itself."
+            }
+            Self::DriverCrashed => "Polling resumes by itself. Report this fault, with the files in the logs folder.",
+            Self::NotificationsFailing => "Messages wait, and are tried again. Send a test from Setup, Notifications.",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct TroubleWatch {
+    kind: Trouble,
+    delay: Delay,
+    /// `None` after a restart, until the first report.
+    present: Option<bool>,
+    detail: Option<String>,
+    /// `None` when a report has come since the last tick.
+    heard_at: Option<Instant>,
+}
+
+impl Board {
+    pub fn resume_troubles(&mut self, now: Instant) {
+        let panel = self.devices.entry(GATEWAY_DEVICE.to_owned()).or_default();
+        panel.present = true;
+        self.log.unlist(GATEWAY_DEVICE);
+        for (name, entry) in &mut panel.entries {
+            let Some(kind) = Trouble::ALL.into_iter().find(|kind| name.starts_with(kind.name())) else { continue };
+            entry.definition = Definition::Trouble(kind);
+            let was_active = entry.state().was_active();
+            let present = (!was_active).then_some(false);
+            let watch =
+                TroubleWatch { kind, delay: Delay::new(was_active), present, detail: None, heard_at: Some(now) };
+            self.troubles.insert(name.clone(), watch);
+        }
+    }
+
+    pub fn report(&mut self, kind: Trouble, subject: &str, detail: Option<String>) {
+        let name = if subject.is_empty() { kind.name().to_owned() } else { format!("{}: {subject}", kind.name()) };
+        if detail.is_none() && !self.troubles.contains_key(&name) {
+            return;
+        }
+        let new = || TroubleWatch { kind, delay: Delay::new(false), present: None, detail: None, heard_at: None };
+        let watch = self.troubles.entry(name).or_insert_with(new);
+        (watch.present, watch.heard_at) = (Some(detail.is_some()), None);
+        watch.detail = detail.or(watch.detail.take());
+    }
+
+    pub fn judge_troubles(&mut self, now: Stamp) {
+        let Some(panel) = self.devices.get_mut(GATEWAY_DEVICE) else { return };
+        self.troubles.retain(|name, watch| {
+            if now.monotonic.saturating_duration_since(*watch.heard_at.get_or_insert(now.monotonic)) > SILENCE {
+                watch.present = Some(false);
+            }
+            let Some(present) = watch.present else { return true };
+            let (on, off) = watch.kind.delays();
+            let active = watch.delay.follow(present, on, off, now.monotonic);
+            if active && !panel.entries.contains_key(name) {
+                panel.entries.entry(name.clone()).or_default().definition = Definition::Trouble(watch.kind);
+            }
+            if let Some(entry) = panel.entries.get_mut(name) {
+                let verdict = if active { Verdict::Active(watch.kind.severity()) } else { Verdict::Clear };
+                let note = Note { comment: watch.detail.clone().filter(|_| active), ..Note::default() };
+                if active {
+                    entry.detail.clone_from(&watch.detail);
+                }
+                self.log.judge(GATEWAY_DEVICE, name, entry, verdict, note, now);
+            }
+            present || active
+        });
+    }
+}

@@ -1,0 +1,7 @@
+//! The alarm centre on a real store, with devices played by hand.
+#![cfg(test)]
+
+mod actions;
+mod lifecycle;
+mod records;
+mod rig;

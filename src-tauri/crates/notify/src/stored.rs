@@ -1,0 +1,62 @@
+//! The queues' copy in SQLite.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use floorwatch_store::{Commit, Job};
+use rusqlite::{Connection, params};
+
+use crate::Notice;
+
+/// Writes new notices. It is to be applied in the commit that holds their alarms.
+#[derive(Debug)]
+pub struct Enqueue {
+    pub(crate) routes: Vec<(String, Vec<Arc<Notice>>)>,
+    pub(crate) overflows: Vec<Dequeue>,
+    pub(crate) last_id: u64,
+    pub(crate) committed: Arc<AtomicU64>,
+}
+
+impl Job for Enqueue {
+    fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()> {
+        for (route, notices) in &self.routes {
+            let mut insert = commit.sql().prepare_cached("INSERT OR REPLACE INTO notifications VALUES (?, ?, ?)")?;
+            for notice in notices {
+                insert.execute(params![route, notice.id.cast_signed(), serde_json::json!(notice).to_string()])?;
+            }
+        }
+        self.overflows.iter_mut().try_for_each(|overflow| overflow.apply(commit))
+    }
+
+    fn committed(self: Box<Self>) {
+        self.committed.fetch_max(self.last_id, Ordering::Relaxed);
+    }
+}
+
+/// Forgets a route's notices up to an id.
+#[derive(Debug)]
+pub(crate) struct Dequeue {
+    pub route: String,
+    pub through: u64,
+}
+
+impl Job for Dequeue {
+    fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()> {
+        let delete = "DELETE FROM notifications WHERE route = ? AND event <= ?";
+        commit.sql().execute(delete, params![self.route, i64::try_from(self.through).unwrap_or(i64::MAX)]).map(drop)
+    }
+}
+
+/// Each waiting notice with its route, oldest first.
+pub(crate) fn load(sql: &Connection) -> rusqlite::Result<Vec<(String, Notice)>> {
+    let mut select = sql.prepare("SELECT route, notice FROM notifications ORDER BY event")?;
+    let mut notices = Vec::new();
+    for row in select.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?)))? {
+        let (route, json) = row?;
+        match serde_json::from_str(&json) {
+            Ok(notice) => notices.push((route, notice)),
+            Err(fault) => tracing::error!("a notification for {route:?} is damaged, and will not be sent: {fault}"),
+        }
+    }
+    Ok(notices)
+}

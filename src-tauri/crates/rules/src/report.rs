@@ -134,9 +134,9 @@ impl LastReported {
         let tag = &live.profile().tags[index];
         let quality = live.image().quality[index];
         let Some(reported_at) = self.at[index].filter(|_| quality == self.image.quality[index]) else { return true };
-        // Half an interval early, since waiting for the next read would overrun the longest silence.
-        let slack = tag.interval.unwrap_or_default() / 2;
-        tag.heartbeat.is_some_and(|heartbeat| now.duration_since(reported_at) + slack >= heartbeat)
+        // Now, if waiting for the next read would overrun the longest silence by more than its jitter.
+        let next_read = tag.interval.unwrap_or_default().mul_f64(0.95);
+        tag.heartbeat.is_some_and(|heartbeat| now.duration_since(reported_at) + next_read >= heartbeat)
             || quality.is_good() && self.has_moved(live, index, tag)
     }
 

@@ -45,6 +45,10 @@ impl Listener {
         self.port
     }
 
+    pub fn is_open(&self) -> bool {
+        *self.open.borrow()
+    }
+
     /// Closing ends every connection and refuses new ones.
     pub fn set_open(&self, open: bool) {
         self.open.send_if_modified(|now| std::mem::replace(now, open) != open);

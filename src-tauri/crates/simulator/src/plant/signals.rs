@@ -1,0 +1,175 @@
+//! A machine's values as its registers hold them. The profile is the register map, read here in the simulator's own
+//! way, which knows only the keys that the demo's profiles use.
+
+use serde::Deserialize;
+
+use crate::modbus::{Table, Unit};
+
+/// One tag's value, before the profile's scaling.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Signal {
+    pub tag: String,
+    /// One for each element, already rounded to the tag's type. Empty for a string.
+    pub raw: Vec<f64>,
+    pub text: Option<&'static str>,
+    table: Table,
+    start: u16,
+    count: usize,
+    data_type: DataType,
+    scale: f64,
+}
+
+pub(super) struct Signals {
+    all: Vec<Signal>,
+    byte_order: ByteOrder,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum DataType {
+    Bool,
+    Uint8,
+    Int16,
+    Uint16,
+    Int32,
+    Uint32,
+    Uint64,
+    Float,
+    String,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+enum ByteOrder {
+    Abcd,
+    Cdab,
+    Badc,
+    Dcba,
+}
+
+#[derive(Deserialize)]
+struct MapFile {
+    address_base: u32,
+    byte_order: ByteOrder,
+    tags: Vec<MapTag>,
+}
+
+#[derive(Deserialize)]
+struct MapTag {
+    name: String,
+    table: Option<Table>,
+    addr: u32,
+    #[serde(rename = "type")]
+    data_type: DataType,
+    ecount: Option<usize>,
+    scale: Option<f64>,
+    k1: Option<f64>,
+    k2: Option<f64>,
+    #[serde(default)]
+    dependents: Vec<MapTag>,
+}
+
+impl DataType {
+    fn width(self) -> usize {
+        match self {
+            Self::Bool | Self::Uint8 | Self::Int16 | Self::Uint16 | Self::String => 1,
+            Self::Int32 | Self::Uint32 | Self::Float => 2,
+            Self::Uint64 => 4,
+        }
+    }
+
+    fn round(self, raw: f64) -> f64 {
+        match self {
+            // Controllers work to a tenth, and store that as a float.
+            Self::Float => f64::from(((raw * 10.0).round() / 10.0) as f32),
+            Self::Int16 | Self::Int32 => raw.round(),
+            _ => raw.round().max(0.0),
+        }
+    }
+}
+
+/// A demo profile without the comment that opens it.
+pub(super) fn without_comment(profile: &str) -> &str {
+    profile.find('{').map_or(profile, |start| &profile[start..])
+}
+
+impl Signals {
+    pub fn of_profile(profile: &str) -> Self {
+        let map: MapFile = serde_json::from_str(without_comment(profile)).expect("the built-in profile is valid");
+        let tags = map.tags.iter().flat_map(|tag| std::iter::once(tag).chain(&tag.dependents));
+        Self { all: tags.map(|tag| Signal::new(tag, map.address_base)).collect(), byte_order: map.byte_order }
+    }
+
+    pub fn all(&self) -> &[Signal] {
+        &self.all
+    }
+
+    /// In the tag's own unit.
+    pub fn set(&mut self, tag: &str, value: impl Into<f64>) {
+        self.set_each(tag, [value.into()]);
+    }
+
+    pub fn set_each(&mut self, tag: &str, values: impl IntoIterator<Item = f64>) {
+        let signal = self.named(tag);
+        signal.raw.clear();
+        signal.raw.extend(values.into_iter().map(|value| signal.data_type.round(value / signal.scale)));
+    }
+
+    /// Sets each numbered bit that is true, and clears the rest.
+    pub fn set_bits(&mut self, tag: &str, bits: &[(u8, bool)]) {
+        self.set(tag, bits.iter().fold(0, |word, (bit, on)| word | u16::from(*on) << bit));
+    }
+
+    pub fn set_text(&mut self, tag: &str, text: &'static str) {
+        self.named(tag).text = Some(text);
+    }
+
+    /// Backwards, so that a dependent is in place before its parent is seen to change.
+    pub fn write_to(&self, unit: &Unit) {
+        for signal in self.all.iter().rev() {
+            unit.set(signal.table, signal.start, &signal.words(self.byte_order));
+        }
+    }
+
+    fn named(&mut self, tag: &str) -> &mut Signal {
+        self.all.iter_mut().find(|signal| signal.tag == tag).expect("the machine's profile has the tag")
+    }
+}
+
+impl Signal {
+    fn new(tag: &MapTag, address_base: u32) -> Self {
+        let (table, start) = match tag.table {
+            Some(table) => (table, tag.addr),
+            None => (if tag.addr < 400_000 { Table::Input } else { Table::Holding }, tag.addr % 100_000 - address_base),
+        };
+        Self {
+            tag: tag.name.clone(),
+            raw: Vec::new(),
+            text: None,
+            table,
+            start: start as u16,
+            count: tag.ecount.unwrap_or(tag.data_type.width()),
+            data_type: tag.data_type,
+            scale: tag.scale.unwrap_or(1.0) * tag.k1.unwrap_or(1.0) / tag.k2.unwrap_or(1.0),
+        }
+    }
+
+    fn words(&self, order: ByteOrder) -> Vec<u16> {
+        let width = self.data_type.width();
+        let mut bytes = self.text.unwrap_or_default().as_bytes().to_vec();
+        for &raw in &self.raw {
+            let bits = if self.data_type == DataType::Float { (raw as f32).to_bits().into() } else { raw as i64 };
+            bytes.extend(&bits.to_be_bytes()[8 - 2 * width..]);
+        }
+        bytes.resize(2 * self.count, 0);
+        let word = match order {
+            ByteOrder::Abcd | ByteOrder::Cdab => u16::from_be_bytes,
+            ByteOrder::Badc | ByteOrder::Dcba => u16::from_le_bytes,
+        };
+        let mut words: Vec<u16> = bytes.chunks(2).map(|pair| word([pair[0], pair[1]])).collect();
+        if matches!(order, ByteOrder::Cdab | ByteOrder::Dcba) {
+            words.chunks_mut(width).for_each(<[u16]>::reverse);
+        }
+        words
+    }
+}

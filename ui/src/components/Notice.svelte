@@ -8,15 +8,22 @@
   interface Props {
     tone?: Tone;
     title?: string;
+    /** Scrolls to it when it appears, as at the foot of a long form. */
+    reveal?: boolean;
     children?: Snippet;
     actions?: Snippet;
   }
 
-  let { tone = 'critical', title, children, actions }: Props = $props();
+  let { tone = 'critical', title, reveal = false, children, actions }: Props = $props();
   const Icon = $derived(tone === 'neutral' ? Info : CircleAlert);
 </script>
 
-<div class="notice" data-tone={tone} role={tone === 'neutral' ? 'note' : 'alert'}>
+<div
+  class="notice"
+  data-tone={tone}
+  role={tone === 'neutral' ? 'note' : 'alert'}
+  {@attach (notice) => void (reveal && notice.scrollIntoView({ block: 'nearest' }))}
+>
   <span><Icon size={18} /></span>
   <div class="grow text">
     {#if title}<strong>{title}</strong>{/if}

@@ -17,6 +17,7 @@ function apply(): void {
 
 apply();
 system.addEventListener('change', apply);
+addEventListener('storage', apply);
 
 /** The desktop's theme, until the user picks one. */
 export const theme = {

@@ -136,7 +136,10 @@ impl Board {
                 LinkChange::Down { reason } => (Verdict::Active(LINK_SEVERITY), Some(reason)),
             };
             let note = Note { comment: entry.detail.clone(), ..Note::default() };
-            self.log.judge(&device.name, LINK_ALARM, entry, verdict, note, at);
+            // At an ordinary start the first scan is about to come, and a list before it would be all unknown.
+            if self.log.judge(&device.name, LINK_ALARM, entry, verdict, note, at) && device.profile.alarms.is_empty() {
+                self.log.unlist(&device.name);
+            }
         }
         for finding in findings {
             take_finding(&mut self.log, panel, &device.name, &device.profile, finding, at);
@@ -177,7 +180,9 @@ fn take_finding(log: &mut Log, panel: &mut Panel, device: &str, profile: &Arc<Pr
         operator: None,
         comment: comment.map(str::to_owned),
     };
-    log.judge(device, alarm, entry, finding.verdict, note, at);
+    if log.judge(device, alarm, entry, finding.verdict, note, at) {
+        log.unlist(device);
+    }
 }
 
 fn retire(log: &mut Log, device: &str, alarm: &str, entry: &mut Entry, now: Stamp) {

@@ -45,13 +45,21 @@ pub(crate) struct Note {
 }
 
 impl Log {
-    pub fn judge(&mut self, device: &str, alarm: &str, entry: &mut Entry, verdict: Verdict, note: Note, at: Stamp) {
+    /// Returns whether the verdict can have changed the device's list, which it may do with no event.
+    pub fn judge(
+        &mut self,
+        device: &str,
+        alarm: &str,
+        entry: &mut Entry,
+        verdict: Verdict,
+        note: Note,
+        at: Stamp,
+    ) -> bool {
         let before = entry.state().condition();
         if let Some(event) = entry.record.state.judge(verdict, self.last_id + 1) {
             self.record(&AlarmKey::new(device, alarm), entry, event, note, at);
-        } else if before != entry.state().condition() || verdict == Verdict::Unknown {
-            self.unlist(device);
         }
+        before != entry.state().condition() || verdict == Verdict::Unknown
     }
 
     pub fn unlist(&mut self, device: &str) {

@@ -153,7 +153,9 @@ impl Board {
                 if active {
                     entry.detail.clone_from(&watch.detail);
                 }
-                self.log.judge(GATEWAY_DEVICE, name, entry, verdict, note, now);
+                if self.log.judge(GATEWAY_DEVICE, name, entry, verdict, note, now) {
+                    self.log.unlist(GATEWAY_DEVICE);
+                }
             }
             present || active
         });

@@ -37,11 +37,13 @@ fn profile(alarm: Alarm) -> Profile {
         heartbeat: None,
         do_not_batch: false,
         priority: true,
+        description: None,
     };
     let schema = (1..=4).map(|id| TagSchema::plain(id, &format!("tag {id}"), DataType::Int16)).collect();
     Profile {
         name: "Press".into(),
         device_type: None,
+        description: None,
         tags: (0..4).map(tag).collect(),
         schema: Arc::new(Schema::with_link(schema)),
         alarms: vec![alarm],

@@ -2,6 +2,7 @@
 
 pub mod config;
 mod document;
+pub mod edit;
 mod load;
 mod secret;
 pub mod value;

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::{Node, Report, Value, closest, one_of, parse_integer, parse_real, quoted};
+use super::{Node, Report, Value, closest, one_of, parse_integer, parse_real, plain_keyword, quoted};
 
 const MAX_NAME_CHARACTERS: usize = 255;
 /// A year: far beyond any use, and safe to add to an `Instant`.
@@ -174,9 +174,8 @@ impl<'a> Fields<'a> {
         self.choice(key, node, choices)
     }
 
-    /// Letter case, and `_` or a space for `-`, make no difference.
     pub fn choice<T: Copy>(&self, noun: &str, node: &Node, choices: &[(&'static str, T)]) -> Option<T> {
-        let written = node.literal().unwrap_or_default().trim().replace(['_', ' '], "-");
+        let written = plain_keyword(node.literal().unwrap_or_default());
         if let Some(&(_, chosen)) = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(&written)) {
             return Some(chosen);
         }

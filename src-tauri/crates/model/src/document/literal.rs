@@ -1,4 +1,9 @@
-//! Numbers as they are written. Leading zeros never mean octal.
+//! Numbers and keywords as they are written. Leading zeros never mean octal.
+
+/// Letter case, and `_` or a space for `-`, make no difference.
+pub fn plain_keyword(written: &str) -> String {
+    written.trim().to_ascii_lowercase().replace(['_', ' '], "-")
+}
 
 pub fn is_hex(literal: &str) -> bool {
     matches!(literal.trim().as_bytes(), [b'0', b'x' | b'X', ..])

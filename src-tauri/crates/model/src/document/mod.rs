@@ -10,7 +10,7 @@ mod wording;
 
 pub use fields::Fields;
 pub use json::parse_json;
-pub use literal::{is_hex, parse_integer, parse_real};
+pub use literal::{is_hex, parse_integer, parse_real, plain_keyword};
 pub use report::Report;
 pub use text::{ReadError, Text, read_text};
 pub use toml::parse_toml;

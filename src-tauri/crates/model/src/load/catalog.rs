@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::profile::Template;
 use crate::UnitSystem;
-use crate::document::{Report, closest, quoted};
+use crate::document::{Report, closest, quoted, read_text};
 
-const PROFILES_FOLDER: &str = "profiles";
+pub const PROFILES_FOLDER: &str = "profiles";
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in_profiles.rs"));
 
 /// Each built-in profile's name, as a device's `profile` key gives it, and its JSON.
@@ -21,6 +21,13 @@ pub enum Place {
 }
 
 impl Place {
+    pub fn json(&self) -> Option<String> {
+        match self {
+            Self::File(path) => read_text(path).ok().map(|text| text.content),
+            Self::BuiltIn(json) => Some((*json).to_owned()),
+        }
+    }
+
     /// The report names the file as the user knows it.
     pub fn load(&self, key: &str, units: UnitSystem) -> (Option<Template>, Report) {
         match self {

@@ -1,7 +1,7 @@
 //! Where the loader branches by protocol.
 
 use super::modbus::{self, Framing};
-use crate::document::{Fields, Report};
+use crate::document::{Fields, Report, plain_keyword};
 use crate::{DataType, Link, Origin, Profile};
 
 pub use modbus::{BYTE_ORDERS, Buses, Conventions};
@@ -21,10 +21,14 @@ const NOT_SUPPORTED: [&str; 5] = ["ethernet-ip", "ab-eip", "ethernet-ip-io", "op
 impl Protocol {
     pub const DEFAULT: Self = Self::Modbus(Framing::Tcp);
 
+    pub fn name(self) -> &'static str {
+        PROTOCOLS.iter().find(|&&(_, protocol)| protocol == self).map_or("", |&(name, _)| name)
+    }
+
     /// The `protocol` key, else `unstated`. `None` after a mistake.
     pub fn read(fields: &mut Fields, unstated: Option<Self>) -> Option<Self> {
         let Some(node) = fields.node("protocol") else { return unstated };
-        let written = node.literal().unwrap_or_default().trim().to_ascii_lowercase().replace(['_', ' '], "-");
+        let written = plain_keyword(node.literal().unwrap_or_default());
         if NOT_SUPPORTED.contains(&written.as_str()) {
             let message = format!("protocol `{written}` is not supported by this version, which reads Modbus only");
             return fields.fail("protocol", message);

@@ -68,7 +68,7 @@ pub fn read_severities(fields: &mut Fields) -> Vec<Severity> {
     Severity::ALL.into_iter().filter(|severity| stated.contains(severity)).collect()
 }
 
-fn read(fields: &mut Fields, name: String, folder: &Path) -> Option<NotifyRoute> {
+pub fn read(fields: &mut Fields, name: String, folder: &Path) -> Option<NotifyRoute> {
     let severities = read_severities(fields);
     let digest = fields.seconds("digest", 0.0).filter(|digest| !digest.is_zero());
     let ca_file = read_path(fields, "ca_file", folder);

@@ -1,0 +1,56 @@
+//! Writes that a power cut leaves either done or not done.
+
+use std::fs::{DirBuilder, Permissions};
+use std::io::{self, Write};
+use std::path::Path;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tempfile::NamedTempFile;
+
+use super::EditError;
+
+const SECRETS_FOLDER: &str = "secrets";
+/// All that could lead out of the folder, or that some file system refuses.
+const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+
+/// Writes a file that only its owner can read, and gives the path for a key such as `password_file`.
+///
+/// A secret of the same name is replaced.
+pub fn write_secret(folder: &Path, name: &str, secret: &str) -> Result<String, EditError> {
+    let secret = secret.trim_matches(['\r', '\n']);
+    if secret.trim().is_empty() || secret.contains(['\r', '\n', '\0']) {
+        return Err(EditError::BadSecret);
+    }
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    let secrets = folder.join(SECRETS_FOLDER);
+    builder.recursive(true).create(&secrets).map_err(failed(&secrets))?;
+
+    let relative = format!("{SECRETS_FOLDER}/{}.secret", utf8_percent_encode(name, ENCODED));
+    replace(&folder.join(&relative), format!("{secret}\n").as_bytes(), None)?;
+    Ok(relative)
+}
+
+/// With no permissions given, the file is its owner's alone from its first byte.
+pub fn replace(path: &Path, contents: &[u8], permissions: Option<Permissions>) -> Result<(), EditError> {
+    let folder = path.parent().unwrap_or(path);
+    let write = || {
+        let mut file = NamedTempFile::new_in(folder)?;
+        file.write_all(contents)?;
+        permissions.map_or(Ok(()), |permissions| file.as_file().set_permissions(permissions))?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        Ok(())
+    };
+    write().map_err(failed(path))?;
+    // The edit has taken effect, so a file system that cannot flush a folder is no reason to report a failure.
+    #[cfg(unix)]
+    let _ = std::fs::File::open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+pub fn failed(path: &Path) -> impl Fn(io::Error) -> EditError + use<> {
+    let path = path.to_owned();
+    move |cause| EditError::Write { path: path.clone(), cause }
+}

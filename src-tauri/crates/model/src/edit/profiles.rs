@@ -1,0 +1,63 @@
+//! The profiles that a device can be given.
+
+use std::path::Path;
+
+use serde::Serialize;
+use ts_rs::TS;
+
+use super::LinkForm;
+use crate::document::{Fields, Report, parse_json};
+use crate::load::catalog::{Catalog, Place};
+use crate::{Problem, UnitSystem};
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct ProfileSummary {
+    /// For a device's `profile`.
+    pub key: String,
+    pub name: String,
+    pub description: Option<String>,
+    pub built_in: bool,
+    /// `None` where the profile is refused.
+    pub protocol: Option<String>,
+    pub tags: usize,
+    pub alarms: usize,
+    /// The profile's own keys, which a device's replace.
+    pub link: LinkForm,
+    /// The first of the errors.
+    pub error: Option<String>,
+    pub problems: Vec<Problem>,
+}
+
+/// The folder's profiles, and the built-in ones that they do not replace, by key.
+pub fn list_profiles(folder: &Path) -> Vec<ProfileSummary> {
+    let catalog = Catalog::new(folder);
+    catalog.keys().filter_map(|key| Some(summarise(key, &catalog.find(key)?))).collect()
+}
+
+fn summarise(key: &str, place: &Place) -> ProfileSummary {
+    let (template, report) = place.load(key, UnitSystem::Native);
+    for (line, assumption) in template.iter().flat_map(|template| template.assumptions(None)) {
+        report.warning(Some(line), assumption.to_owned());
+    }
+    let problems = report.into_problems();
+    let profile = template.as_ref().map(|template| &template.profile);
+    ProfileSummary {
+        key: key.to_owned(),
+        name: profile.map_or(key, |profile| &profile.name).to_owned(),
+        description: profile.and_then(|profile| profile.description.clone()),
+        built_in: matches!(place, Place::BuiltIn(_)),
+        protocol: template.as_ref().map(|template| template.protocol.name().to_owned()),
+        tags: profile.map_or(0, |profile| profile.tags.len()),
+        alarms: profile.map_or(0, |profile| profile.alarms.len()),
+        link: link_as_written(place).unwrap_or_default(),
+        error: problems.iter().find(|problem| problem.is_error()).map(Problem::to_string),
+        problems,
+    }
+}
+
+fn link_as_written(place: &Place) -> Option<LinkForm> {
+    let unheard = Report::new("");
+    let root = parse_json(&place.json()?, &unheard)?;
+    Some(LinkForm::read(&mut Fields::of(&root, "", &unheard)?))
+}

@@ -1,0 +1,108 @@
+//! `site.toml`, open for one edit.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use toml_edit::DocumentMut;
+
+use super::files::{failed, replace};
+use super::{EditError, SiteForms, without_line};
+use crate::document::{Fields, Report, parse_toml};
+use crate::load::catalog::PROFILES_FOLDER;
+use crate::load::site::{load_site_text, read_site_text};
+use crate::{LoadedSite, SITE_FILE};
+
+const PREVIOUS_FILE: &str = "site.toml.previous";
+const FIRST_TEXT: &str = "\
+# This Floorwatch site. Change it in Setup or in a text editor: a saved change applies at once.
+version = 1
+";
+
+/// Two edits at once would each start from the same text, and one would be lost.
+static EDITING: Mutex<()> = Mutex::new(());
+
+pub struct SiteFile {
+    pub document: DocumentMut,
+    /// As it was opened.
+    pub forms: SiteForms,
+    folder: PathBuf,
+    /// `None` where there is no file yet.
+    original: Option<String>,
+    crlf: bool,
+    _turn: MutexGuard<'static, ()>,
+}
+
+impl SiteFile {
+    pub fn first(folder: &Path) -> Result<Self, EditError> {
+        let turn = EDITING.lock().unwrap_or_else(PoisonError::into_inner);
+        let path = folder.join(SITE_FILE);
+        if path.symlink_metadata().is_ok() {
+            return Err(EditError::AlreadyExists(path));
+        }
+        Ok(Self { original: None, ..Self::parse(folder, FIRST_TEXT.into(), cfg!(windows), turn)? })
+    }
+
+    pub fn open(folder: &Path) -> Result<Self, EditError> {
+        let turn = EDITING.lock().unwrap_or_else(PoisonError::into_inner);
+        let report = Report::new(SITE_FILE);
+        let text = read_site_text(folder, &report).ok_or_else(|| EditError::of(report.into_problems()))?;
+        Self::parse(folder, text.content, text.had_crlf, turn)
+    }
+
+    fn parse(folder: &Path, text: String, crlf: bool, turn: MutexGuard<'static, ()>) -> Result<Self, EditError> {
+        let report = Report::new(SITE_FILE);
+        let root = parse_toml(&text, &report);
+        let forms = root.as_ref().and_then(|root| Fields::of(root, "", &report)).map(SiteForms::read);
+        let (Some(forms), Ok(document)) = (forms, text.parse()) else {
+            return Err(EditError::of(report.into_problems()));
+        };
+        Ok(Self { document, forms, folder: folder.to_owned(), original: Some(text), crlf, _turn: turn })
+    }
+
+    /// `device` must not be newly refused, even for a mistake in its profile that was already known.
+    pub fn save(self, device: Option<&str>) -> Result<(), EditError> {
+        let text = self.document.to_string();
+        if self.original.as_ref() == Some(&text) {
+            return Ok(());
+        }
+        let load = |text: &str| load_site_text(&self.folder, text, Report::new(SITE_FILE));
+        refuse_new_mistakes(self.original.as_deref().map(load), load(&text), device)?;
+
+        let mut path = self.folder.join(SITE_FILE);
+        let mut permissions = None;
+        if self.original.is_some() {
+            // A link keeps pointing at its file.
+            path = path.canonicalize().map_err(failed(&path))?;
+            // Replacing a file needs only its folder's permission, which must not get round its own.
+            fs::File::options().write(true).open(&path).map_err(failed(&path))?;
+            permissions = path.metadata().map(|metadata| metadata.permissions()).ok();
+            let previous = fs::read(&path).map_err(failed(&path))?;
+            replace(&self.folder.join(PREVIOUS_FILE), &previous, permissions.clone())?;
+        } else {
+            fs::create_dir_all(self.folder.join(PROFILES_FOLDER)).map_err(failed(&self.folder))?;
+        }
+        replace(&path, if self.crlf { text.replace('\n', "\r\n") } else { text }.as_bytes(), permissions)
+    }
+}
+
+fn refuse_new_mistakes(before: Option<LoadedSite>, after: LoadedSite, device: Option<&str>) -> Result<(), EditError> {
+    let mut known = HashMap::new();
+    for problem in before.iter().flat_map(|before| &before.problems) {
+        *known.entry((&problem.file, &problem.message)).or_insert(0) += 1;
+    }
+    let errors = after.problems.iter().filter(|problem| problem.is_error());
+    let mut added: Vec<_> = errors
+        .filter(|problem| {
+            let count = known.entry((&problem.file, &problem.message)).or_insert(0);
+            *count -= 1;
+            *count < 0
+        })
+        .collect();
+    let was_refused = before.iter().flat_map(|before| &before.refused).any(|it| Some(it.name.as_str()) == device);
+    if added.is_empty() && !was_refused {
+        added.extend(after.refused.iter().filter(|it| Some(it.name.as_str()) == device).flat_map(|it| &it.problems));
+    }
+    if added.is_empty() { Ok(()) } else { Err(EditError::of(added.into_iter().cloned().map(without_line))) }
+}

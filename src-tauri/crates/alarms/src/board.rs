@@ -26,6 +26,8 @@ pub(crate) struct Board {
     pub troubles: BTreeMap<String, TroubleWatch>,
     /// The horn ignores calls up to this event.
     pub silenced: u64,
+    /// The desktop has been told of calls up to this event.
+    pub announced: u64,
     watches: u64,
 }
 
@@ -63,8 +65,16 @@ impl Board {
         }
         let last_id =
             devices.values().flat_map(|panel| panel.entries.values()).fold(last_id, |id, entry| id.max(entry.called));
-        let mut board =
-            Self { origin, devices, log: Log::default(), shelves, troubles: BTreeMap::new(), silenced: 0, watches: 0 };
+        let mut board = Self {
+            origin,
+            devices,
+            log: Log::default(),
+            shelves,
+            troubles: BTreeMap::new(),
+            silenced: 0,
+            announced: last_id,
+            watches: 0,
+        };
         board.log.last_id = last_id;
         board.resume_troubles(now.monotonic);
         board

@@ -129,9 +129,13 @@ impl AlarmCentre {
         self.with_board(|board| board.page(filter, offset, limit))
     }
 
-    /// The most urgent alarm that has called for an operator since `seen`, and how many have. Moves `seen` on.
-    pub fn new_calls(&self, seen: &mut u64) -> Option<(AlarmRow, usize)> {
-        self.with_board(|board| match std::mem::replace(seen, board.log.last_id) {
+    pub fn one(&self, key: &AlarmKey) -> Option<AlarmRow> {
+        self.with_board(|board| board.row(key))
+    }
+
+    /// The most urgent alarm that has called for an operator since this was last asked, and how many have.
+    pub fn take_calls(&self) -> Option<(AlarmRow, usize)> {
+        self.with_board(|board| match std::mem::replace(&mut board.announced, board.log.last_id) {
             before if before == board.log.last_id => None,
             before => board.calls_after(before),
         })

@@ -8,9 +8,9 @@ use floorwatch_rules::alarms::{AlarmCondition, AlarmHold};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use crate::LINK_ALARM;
 use crate::board::{Board, Panel};
 use crate::entry::{Entry, title};
+use crate::{AlarmKey, LINK_ALARM};
 
 const LONGEST_PAGE: usize = 500;
 
@@ -207,6 +207,11 @@ impl Board {
             unacknowledged: matching.iter().filter(|listed| listed.entry.state().is_unacknowledged()).count(),
             as_of: self.log.last_id,
         }
+    }
+
+    pub fn row(&self, key: &AlarmKey) -> Option<AlarmRow> {
+        let mut alarms = listed(&key.device, self.devices.get(&key.device)?);
+        alarms.find(|listed| listed.alarm == key.alarm).map(|listed| listed.row())
     }
 
     pub fn summary(&self) -> AlarmSummary {

@@ -12,10 +12,11 @@ fn a_lost_machine_is_one_alarm_and_one_row() {
     assert_eq!(rig.titles(AlarmView::Active), ["Link lost", "Jam"]);
     assert_eq!((rows[0].unknown_behind, rows[1].state), (3, AlarmCondition::Unknown));
     assert_eq!((rig.centre.summary().active, rig.centre.summary().unknown), (1, 3));
-    let mut seen = rig.centre.summary().last_event;
+    assert_eq!(rig.centre.take_calls().map(|(_, count)| count), Some(2));
     rig.read(1);
-    assert_eq!(rig.centre.new_calls(&mut seen), None);
+    assert_eq!(rig.centre.take_calls(), None);
     assert_eq!([rig.told("Jam"), rig.told(LINK_ALARM)], ["raised unknown restored", "raised cleared"]);
+    assert_eq!(rig.restart().centre.take_calls(), None);
 }
 
 #[test]

@@ -1,1 +1,23 @@
 //! Compressed history, trends and CSV export.
+//!
+//! History has a file of its own, and is fed from the store's log. Its invariants:
+//! - The log is released only up to a position that is committed here, so a crash loses nothing that the log held.
+//! - A reader sees the file up to that position and the log from there on, with no gap and no repeat.
+//! - A value holds until its tag's next reading, or until a pause: the gateway stopped, or the device went.
+//! - Order comes from sequence and age from a steady clock. The wall clock only labels.
+
+mod codec;
+mod database;
+mod error;
+pub mod export;
+mod read;
+mod record;
+mod saved;
+mod trend;
+
+pub use error::HistoryError;
+pub use export::CurrentRow;
+pub use read::{Archive, FoundTag, TagMatches, TagSearch};
+pub use record::{History, HistoryHealth};
+pub use saved::SavedTrend;
+pub use trend::{Trend, TrendLine, TrendQuery, TrendSegment, TrendTag};

@@ -1,0 +1,211 @@
+//! A column per tag, and a row at each step with the values that held at that moment.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use floorwatch_model::{Group, LINK_TAG_NAME, Source, TagSchema};
+
+use super::replay::{ByAddress, Event, Replay, Round};
+use super::rows::put_value;
+use super::selection::{elements, label};
+use super::sheet::Sheet;
+use super::{ExportError, ExportSelection, TimeRange};
+use crate::error::Result;
+use crate::read::{Archive, SET_BACK_MS};
+
+const EXCEL_COLUMNS: usize = 16_384;
+
+/// A tag whose unit changed has a column for each unit.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+struct Column {
+    device: String,
+    tag: String,
+    element: Option<u16>,
+    unit: Option<String>,
+}
+
+impl Column {
+    fn of(device: &str, tag: &TagSchema, element: Option<u16>) -> Self {
+        Self { device: device.to_owned(), tag: tag.name.clone(), element, unit: tag.unit.clone() }
+    }
+
+    fn heading(&self) -> String {
+        let unit = self.unit.as_ref().map_or_else(String::new, |unit| format!(" ({unit})"));
+        format!("{}/{}{unit}", self.device, label(&self.tag, self.element))
+    }
+}
+
+struct Grid<'a, 'b> {
+    sheet: &'a mut Sheet<'b>,
+    range: TimeRange,
+    step_ms: i64,
+    columns: HashMap<Column, usize>,
+    /// Each column's field. Empty where nothing holds.
+    held: Vec<Vec<u8>>,
+    /// Each device's source in force, and its columns.
+    devices: HashMap<String, (Option<Arc<Source>>, Vec<usize>)>,
+    /// By tag: each element that is taken, and its column.
+    places: ByAddress<Source, Vec<Vec<(usize, usize)>>>,
+    /// The latest time seen, and that of the next row.
+    clock: Option<(i64, i64)>,
+}
+
+pub(super) fn write(
+    archive: &Archive,
+    selection: &ExportSelection,
+    range: TimeRange,
+    step_ms: i64,
+    sheet: &mut Sheet,
+) -> Result<(), ExportError> {
+    if !(1..=i64::from(u32::MAX)).contains(&step_ms) {
+        return Err(ExportError::Refused("The step must be from a millisecond to 49 days.".to_owned()));
+    }
+    let mut replay = Replay::new(archive, selection)?;
+    let (rounds, with_tail) = rounds_to_read(archive, &replay, selection, range)?;
+    let columns = columns(archive, &replay, selection, &rounds)?;
+    if sheet.style.excel && columns.len() + sheet.time_columns().len() > EXCEL_COLUMNS {
+        return Err(ExportError::Refused(format!(
+            "That makes {} columns, and Excel opens only {EXCEL_COLUMNS}. Choose fewer tags, or a row per reading.",
+            columns.len()
+        )));
+    }
+    sheet.header(columns.iter().map(Column::heading));
+    let mut devices = HashMap::<_, (_, Vec<_>)>::new();
+    for (index, column) in columns.iter().enumerate() {
+        devices.entry(column.device.clone()).or_default().1.push(index);
+    }
+    let (control, held) = (sheet.control, vec![Vec::new(); columns.len()]);
+    let columns = columns.into_iter().zip(0..).collect();
+    let mut grid = Grid { sheet, range, step_ms, columns, held, devices, places: ByAddress::new(), clock: None };
+    replay.stored(&rounds, control, &mut |event| grid.visit(event))?;
+    if with_tail { replay.tail(&mut |event| grid.visit(event)) } else { Ok(()) }
+}
+
+/// An unbroken run, from where the values that held at the start were reported, to the first past the end.
+fn rounds_to_read(
+    archive: &Archive,
+    replay: &Replay,
+    selection: &ExportSelection,
+    range: TimeRange,
+) -> Result<(Vec<Round>, bool)> {
+    let mut rounds = replay.rounds()?;
+    let mut tail = archive.tail.iter().flat_map(|entry| entry.groups());
+    let tail_matters = archive.until_ms < range.end() || tail.any(|group| group.ts_ms < range.end());
+    let past_the_end = rounds.iter().rposition(|round| round.first_ms < range.end()).map_or(0, |last| last + 1);
+    let with_tail = tail_matters || past_the_end == rounds.len();
+    if !with_tail {
+        rounds.truncate(past_the_end + 1);
+    }
+    let start = rounds.iter().find(|round| round.last_ms >= range.start()).map_or(i64::MAX, |round| round.id);
+    let mut first = start;
+    for (&device, name) in &replay.devices {
+        let Some(number) = replay.tables.last_before(device, start)? else { continue };
+        // The link is reported only when it changes, which may be months back, and no column waits for it.
+        let wanted = |tag: &str| selection.takes(name, tag) && (tag != LINK_TAG_NAME || names_link(selection));
+        first = replay.tables.lead_in(device, number + 1, wanted)?.map_or(first, |chunk| first.min(chunk.round));
+    }
+    rounds.retain(|round| round.id >= first);
+    Ok((rounds, with_tail))
+}
+
+fn names_link(selection: &ExportSelection) -> bool {
+    selection.tags.iter().chain(selection.picks.iter().map(|pick| &pick.tag)).any(|tag| tag == LINK_TAG_NAME)
+}
+
+/// The tags that each device had in the range. Picks keep their order.
+fn columns(archive: &Archive, replay: &Replay, selection: &ExportSelection, rounds: &[Round]) -> Result<Vec<Column>> {
+    let mut used = Vec::new();
+    if let Some((first, last)) = rounds.first().zip(rounds.last()) {
+        let select = "SELECT DISTINCT device, schema FROM chunks WHERE id BETWEEN ? AND ? AND schema IS NOT NULL";
+        let mut select = replay.tables.sql.prepare(select)?;
+        for row in select.query_map((first.first_chunk, last.last_chunk), |row| <(i64, i64)>::try_from(row))? {
+            let (device, schema) = row?;
+            if let Some(name) = replay.devices.get(&device) {
+                used.push((name.clone(), replay.tables.shape(schema)?.schema.clone()));
+            }
+        }
+    }
+    let mut sources = HashSet::new();
+    let tail = archive.tail.iter().flat_map(|entry| entry.groups()).map(|group| &group.source);
+    used.extend(tail.filter(|s| sources.insert(Arc::as_ptr(s))).map(|s| (s.device.clone(), s.schema.clone())));
+    used.reverse();
+    used.sort_by(|a, b| a.0.cmp(&b.0));
+    let (mut columns, mut seen) = (Vec::new(), HashSet::new());
+    for (device, schema) in &used {
+        let tags = selection.indices(device, schema).into_iter().map(|index| &schema.tags[index]);
+        for tag in tags.filter(|tag| tag.name != LINK_TAG_NAME || names_link(selection)) {
+            let taken = elements(tag.array_len).filter(|&element| selection.takes_element(device, &tag.name, element));
+            columns.extend(taken.map(|element| Column::of(device, tag, element)).filter(|c| seen.insert(c.clone())));
+        }
+    }
+    columns.sort_by_key(|column| {
+        selection.picks.iter().position(|pick| {
+            (&pick.device, &pick.tag) == (&column.device, &column.tag)
+                && pick.element.is_none_or(|e| Some(e) == column.element)
+        })
+    });
+    Ok(columns)
+}
+
+impl Grid<'_, '_> {
+    fn visit(&mut self, event: Event) -> Result<(), ExportError> {
+        match event {
+            Event::Time(at_ms) => self.advance(at_ms)?,
+            Event::Group(group) => {
+                self.advance(group.ts_ms)?;
+                self.take(group);
+            }
+            Event::Pause(at_ms, is_paused) => {
+                self.advance(at_ms)?;
+                let paused = self.devices.iter().filter(|(device, _)| is_paused(device));
+                paused.flat_map(|(_, (_, columns))| columns).for_each(|&column| self.held[column].clear());
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the rows before `at_ms`. After a clock was set back, their times start again from there.
+    fn advance(&mut self, at_ms: i64) -> Result<(), ExportError> {
+        let running = self.clock.filter(|&(latest_ms, _)| at_ms >= latest_ms - SET_BACK_MS);
+        let (latest_ms, mut row_ms) = running.unwrap_or_else(|| (at_ms, self.first_row_from(at_ms)));
+        while row_ms < at_ms.min(self.range.end()) {
+            self.sheet.time(Some(row_ms));
+            for field in &self.held {
+                if field.is_empty() { self.sheet.style.blank(&mut self.sheet.fields) } else { self.sheet.put(field) }
+            }
+            self.sheet.end_row()?;
+            row_ms += self.step_ms;
+        }
+        self.clock = Some((latest_ms.max(at_ms), row_ms));
+        Ok(())
+    }
+
+    /// Rows fall on round times of the file's own zone.
+    fn first_row_from(&self, at_ms: i64) -> i64 {
+        let start_ms = at_ms.max(self.range.start());
+        start_ms + (-start_ms - self.sheet.offset_ms(start_ms)).rem_euclid(self.step_ms)
+    }
+
+    fn take(&mut self, group: &Group) {
+        let source = &group.source;
+        let Some((in_force, columns)) = self.devices.get_mut(&source.device) else { return };
+        let places = self.places.get(source, || {
+            let places = |tag: &TagSchema| {
+                let column = |element| self.columns.get(&Column::of(&source.device, tag, element)).copied();
+                elements(tag.array_len).enumerate().filter_map(|(at, element)| Some((at, column(element)?))).collect()
+            };
+            source.schema.tags.iter().map(places).collect()
+        });
+        if !in_force.as_ref().is_some_and(|in_force| Arc::ptr_eq(in_force, source)) {
+            *in_force = Some(source.clone());
+            let kept: HashSet<_> = places.iter().flatten().map(|&(_, column)| column).collect();
+            columns.iter().filter(|column| !kept.contains(column)).for_each(|&gone| self.held[gone].clear());
+        }
+        for reading in group.iter() {
+            for &(element, column) in &places[reading.index] {
+                self.held[column].clear();
+                put_value(self.sheet.style, reading.tag, reading.value, element, &mut self.held[column]);
+            }
+        }
+    }
+}

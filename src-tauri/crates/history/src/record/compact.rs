@@ -1,0 +1,179 @@
+//! Turning groups into rounds of chunks.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use floorwatch_model::{Group, Schema};
+use rusqlite::{Connection, OptionalExtension};
+
+use super::pending::Entry;
+use crate::codec::{Layout, Packer, RunWriter, encode_times, put_section};
+use crate::database::{TIMES_PLACE, block_id};
+use crate::error::Result;
+use crate::read::{LONGEST_CHUNK_MS, SET_BACK_MS};
+
+/// Mirrors the file, so it is thrown away when a transaction fails.
+pub(super) struct Compactor {
+    devices: HashMap<String, Device>,
+    packer: Packer,
+}
+
+struct Device {
+    id: i64,
+    next_number: i64,
+    /// Its last chunk is not a pause.
+    holding: bool,
+    schema: Option<(Arc<Schema>, i64)>,
+}
+
+struct Round<'a> {
+    sql: &'a Connection,
+    id: i64,
+}
+
+impl Compactor {
+    pub fn load(sql: &Connection) -> Result<Self> {
+        let mut statement = sql.prepare(
+            "SELECT name, devices.id, coalesce(number + 1, summarised), schema IS NOT NULL FROM devices
+             LEFT JOIN chunks ON device = devices.id AND number = (SELECT max(number) FROM chunks WHERE device = devices.id)",
+        )?;
+        let devices = statement.query_map([], |row| {
+            Ok((row.get(0)?, Device { id: row.get(1)?, next_number: row.get(2)?, holding: row.get(3)?, schema: None }))
+        })?;
+        Ok(Self { devices: devices.collect::<Result<_, _>>()?, packer: Packer::new()? })
+    }
+
+    pub fn write(&mut self, sql: &Connection, entries: &[Arc<Entry>], age_ms: i64) -> Result<()> {
+        let (mut round, mut first_ms, mut last_ms) = (Vec::new(), 0, 0);
+        for entry in entries {
+            if let Entry::Pause { at_ms, spared } = &**entry {
+                self.write_round(sql, std::mem::take(&mut round), age_ms)?;
+                self.write_pause(sql, *at_ms, spared, age_ms)?;
+            }
+            for group in entry.groups() {
+                let at_ms = group.ts_ms;
+                if at_ms < last_ms - SET_BACK_MS || at_ms > first_ms + LONGEST_CHUNK_MS {
+                    self.write_round(sql, std::mem::take(&mut round), age_ms)?;
+                }
+                (first_ms, last_ms) =
+                    if round.is_empty() { (at_ms, at_ms) } else { (first_ms.min(at_ms), last_ms.max(at_ms)) };
+                round.push(group);
+            }
+        }
+        self.write_round(sql, round, age_ms)
+    }
+
+    fn write_pause(&mut self, sql: &Connection, at_ms: i64, spared: &[String], age_ms: i64) -> Result<()> {
+        let paused = self.devices.iter_mut().filter(|(name, device)| device.holding && !spared.contains(name));
+        let paused: Vec<_> = paused.map(|(_, device)| device).collect();
+        if paused.is_empty() {
+            return Ok(());
+        }
+        let round = Round::begin(sql, (at_ms, at_ms), age_ms)?;
+        for device in paused {
+            round.add_chunk(device, None, (at_ms, at_ms))?;
+        }
+        round.end()
+    }
+
+    fn write_round(&mut self, sql: &Connection, groups: Vec<&Group>, age_ms: i64) -> Result<()> {
+        if groups.is_empty() {
+            return Ok(());
+        }
+        let round = Round::begin(sql, span(&groups), age_ms)?;
+        let mut by_device = BTreeMap::<&str, Vec<&Group>>::new();
+        for group in groups {
+            by_device.entry(&group.source.device).or_default().push(group);
+        }
+        let (mut runs, mut last_schema) = (Vec::new(), None);
+        for (name, groups) in by_device {
+            if !self.devices.contains_key(name) {
+                sql.execute("INSERT INTO devices (name) VALUES (?)", [name])?;
+                let device = Device { id: sql.last_insert_rowid(), next_number: 0, holding: false, schema: None };
+                self.devices.insert(name.to_owned(), device);
+            }
+            let Some(device) = self.devices.get_mut(name) else { continue };
+            for groups in groups.chunk_by(|a, b| same(&a.source.schema, &b.source.schema)) {
+                let schema = &groups[0].source.schema;
+                let known = [&device.schema, &last_schema].into_iter().flatten().find(|known| same(&known.0, schema));
+                let schema_id = known.map_or_else(|| schema_id(sql, &mut self.packer, schema), |known| Ok(known.1))?;
+                last_schema = Some((schema.clone(), schema_id));
+                device.schema.clone_from(&last_schema);
+                sql.prepare_cached("INSERT OR REPLACE INTO device_schemas VALUES (?, ?, ?)")?
+                    .execute((device.id, schema_id, round.id))?;
+                let chunk = round.add_chunk(device, Some(schema_id), span(groups))?;
+                write_blocks(sql, &mut self.packer, chunk, groups, &mut runs)?;
+            }
+        }
+        round.end()
+    }
+}
+
+impl<'a> Round<'a> {
+    fn begin(sql: &'a Connection, (first_ms, last_ms): (i64, i64), age_ms: i64) -> Result<Self> {
+        let insert = "INSERT INTO rounds VALUES
+            (NULL, coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'chunks'), 0) + 1, 0, ?, ?, ?)";
+        Ok(Self { sql, id: sql.prepare_cached(insert)?.insert((first_ms, last_ms, age_ms))? })
+    }
+
+    fn add_chunk(&self, device: &mut Device, schema: Option<i64>, (first_ms, last_ms): (i64, i64)) -> Result<i64> {
+        let mut insert = self.sql.prepare_cached("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?)")?;
+        let id = insert.insert((self.id, device.id, device.next_number, schema, first_ms, last_ms))?;
+        device.next_number += 1;
+        device.holding = schema.is_some();
+        Ok(id)
+    }
+
+    fn end(self) -> Result<()> {
+        let update = "UPDATE rounds SET last_chunk = (SELECT max(id) FROM chunks) WHERE id = ?";
+        self.sql.prepare_cached(update)?.execute([self.id])?;
+        Ok(())
+    }
+}
+
+fn write_blocks(
+    sql: &Connection,
+    packer: &mut Packer,
+    chunk: i64,
+    groups: &[&Group],
+    runs: &mut Vec<RunWriter>,
+) -> Result<()> {
+    let schema = &*groups[0].source.schema;
+    runs.resize_with(schema.tags.len(), RunWriter::default);
+    for (number, group) in groups.iter().enumerate() {
+        for reading in group.iter() {
+            runs[reading.index].push(number, reading.tag, reading.value);
+        }
+    }
+    let mut insert = sql.prepare_cached("INSERT INTO blocks VALUES (?, ?)")?;
+    let (mut block, mut section, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
+    encode_times(groups.iter().map(|group| group.ts_ms), &mut block);
+    insert.execute((block_id(chunk, TIMES_PLACE), packer.pack(&block)?))?;
+    for (place, tags) in Layout::of(schema).blocks() {
+        if runs[tags.clone()].iter().all(RunWriter::is_empty) {
+            continue;
+        }
+        block.clear();
+        for index in tags {
+            section.clear();
+            runs[index].finish(&schema.tags[index], &mut scratch, &mut section);
+            put_section(&mut block, &section);
+        }
+        insert.execute((block_id(chunk, place), packer.pack(&block)?))?;
+    }
+    Ok(())
+}
+
+fn schema_id(sql: &Connection, packer: &mut Packer, schema: &Schema) -> Result<i64> {
+    let tags = packer.pack(&serde_json::to_vec(schema).map_err(std::io::Error::from)?)?;
+    let known = sql.query_row("SELECT id FROM schemas WHERE tags = ?", [&tags], |row| row.get(0)).optional()?;
+    Ok(known.map_or_else(|| sql.prepare("INSERT INTO schemas (tags) VALUES (?)")?.insert([&tags]), Ok)?)
+}
+
+fn same(a: &Arc<Schema>, b: &Arc<Schema>) -> bool {
+    Arc::ptr_eq(a, b) || a == b
+}
+
+fn span(groups: &[&Group]) -> (i64, i64) {
+    groups.iter().fold((i64::MAX, i64::MIN), |(first, last), group| (first.min(group.ts_ms), last.max(group.ts_ms)))
+}

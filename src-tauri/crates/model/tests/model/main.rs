@@ -1,5 +1,13 @@
 //! The model through its public calls. One program, since each would take its own time to link.
 #![allow(clippy::unwrap_used)]
 
+mod addresses;
+mod alarms;
+mod devices;
 mod edit;
+mod files;
+mod manual;
+mod site;
 mod support;
+mod tags;
+mod units;

@@ -1,7 +1,8 @@
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
-use floorwatch_model::{LoadedSite, Problem, Site, load_site};
+use floorwatch_model::{LoadedSite, Problem, Profile, Site, load_site, profile_from_json};
 use tempfile::TempDir;
 
 pub const GATEWAY: &str = "version = 1\n[gateway]\nname = \"hmi-1\"\nsite = \"ohio\"\n";
@@ -56,4 +57,23 @@ pub fn assert_problems(problems: &[Problem], expected: &[&str]) {
     let printed: Vec<_> = problems.iter().map(Problem::to_string).collect();
     let all_match = printed.iter().zip(expected).all(|(printed, expected)| printed.contains(expected));
     assert!(all_match && printed.len() == expected.len(), "expected {expected:#?}, got {printed:#?}");
+}
+
+/// A holding register at wire address 0. `rest` is further keys, each after a comma.
+pub fn register(name: &str, data_type: &str, rest: &str) -> String {
+    format!(r#"{{"name": "{name}", "table": "holding", "addr": 0, "type": "{data_type}"{rest}}}"#)
+}
+
+pub fn profile_json(tags: &[String], rest: &str) -> String {
+    format!(r#"{{"tags": [{}]{rest}}}"#, tags.join(",\n"))
+}
+
+#[track_caller]
+pub fn profile(tags: &[String], rest: &str) -> Arc<Profile> {
+    profile_from_json(&profile_json(tags, rest)).unwrap()
+}
+
+#[track_caller]
+pub fn assert_refused(json: &str, expected: &[&str]) {
+    assert_problems(&profile_from_json(json).expect_err(json), expected);
 }

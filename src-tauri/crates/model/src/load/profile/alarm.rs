@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::measure::raw_cell;
 use super::names::Names;
 use super::tag::Draft;
-use crate::document::{Fields, quoted};
+use crate::document::{Fields, Value, quoted};
 use crate::{Alarm, Condition, EnabledWhen, Severity};
 
 /// An alarm takes keys from at most one of these.
@@ -112,7 +112,11 @@ impl<'a> ConditionKeys<'a> {
             Some((shift, mask)) => field = Some((u8::try_from(shift).unwrap_or(u8::MAX), Some(mask))),
             None => {}
         }
-        let (equals, above, below) = (fields.name("equals"), fields.real("above"), fields.real("below"));
+        let equals = match fields.node("equals").map(|node| &node.value) {
+            Some(Value::Bool(on)) => Some(if *on { "1" } else { "0" }),
+            _ => fields.name("equals"),
+        };
+        let (above, below) = (fields.real("above"), fields.real("below"));
         let deadband = fields.not_negative("deadband").unwrap_or(0.0);
         (fields.report.errors() == errors).then_some(Self { index, field, equals, above, below, deadband })
     }

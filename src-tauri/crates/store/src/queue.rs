@@ -168,6 +168,11 @@ impl Queue {
         self.lanes = Default::default();
     }
 
+    /// The same, leaving the events as they are.
+    pub fn rewind_groups(&mut self) {
+        self.lanes[..Lane::Events as usize].fill_with(LaneProgress::default);
+    }
+
     /// For values that were taken from the queue but can never be sent.
     pub fn count_dropped(&self, dropped: Dropped) {
         self.gauge.with_account(|account, _| account.dropped.add(dropped));

@@ -1,1 +1,23 @@
 //! MQTT sessions that deliver what the store holds.
+//!
+//! Nothing is sent before it is committed, and nothing is acknowledged to the store before the broker has accepted it.
+
+mod azure;
+mod batcher;
+mod credentials;
+mod failure;
+mod handle;
+mod mqtt;
+mod run;
+mod session;
+mod status;
+mod telemetry;
+mod tls;
+mod topics;
+mod trial;
+mod troubles;
+
+pub use failure::ConnectionStage;
+pub use handle::{Plant, UplinkHandle};
+pub use status::{BacklogPoint, CredentialExpiry, CredentialKind, RefusedTopic, UplinkState, UplinkStatus};
+pub use trial::{BrokerTest, ConnectionTest, test_connection};

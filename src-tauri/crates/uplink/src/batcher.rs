@@ -1,0 +1,196 @@
+//! Gathers each device's groups into batches, which close on size or on time.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{Format, Group};
+use floorwatch_store::{Dropped, Lane, Queued, StoreError};
+use floorwatch_wire::Encoder;
+use floorwatch_wire::opcua::Publisher;
+
+use crate::mqtt::{PACKET_OVERHEAD, Publish};
+use crate::telemetry::{Context, Receipt, Step, Telemetry};
+use crate::topics::Topics;
+
+const READ_BYTES: usize = 64 * 1024;
+/// The oldest batch closes early once the open ones hold this much, or once reading has gone this far past it.
+const OPEN_BYTES: usize = 16 * 1024 * 1024;
+
+struct Batch {
+    groups: Vec<Group>,
+    positions: Vec<u64>,
+    estimate: usize,
+    memory: usize,
+    due: Instant,
+}
+
+#[derive(Default)]
+struct Batches {
+    open: HashMap<String, Batch>,
+    /// The open batches' devices, by first position.
+    by_age: BTreeMap<u64, String>,
+    by_due: BTreeSet<(Instant, u64)>,
+    memory: usize,
+    closed: VecDeque<(String, Batch)>,
+    /// Of the batch that is going out.
+    messages: VecDeque<(Publish, Receipt)>,
+}
+
+impl Batches {
+    fn add(&mut self, queued: Queued<Group>, estimate: usize, max_bytes: usize, due: Instant) {
+        let Queued { item: group, position, .. } = queued;
+        let device = &group.source.device;
+        if self.open.get(device).is_some_and(|batch| batch.estimate + estimate > max_bytes) {
+            self.close(device);
+        }
+        let batch = match self.open.get_mut(device) {
+            Some(batch) => batch,
+            None => {
+                self.by_age.insert(position, device.clone());
+                self.by_due.insert((due, position));
+                let empty = Batch { groups: Vec::new(), positions: Vec::new(), estimate: 0, memory: 0, due };
+                self.open.entry(device.clone()).or_insert(empty)
+            }
+        };
+        let memory = 2 * size_of::<Group>() + group.readings.as_bytes().len();
+        batch.groups.push(group);
+        batch.positions.push(position);
+        batch.estimate += estimate;
+        batch.memory += memory;
+        self.memory += memory;
+        while let Some((&first, device)) = self.by_age.first_key_value()
+            && (self.memory > OPEN_BYTES || position.saturating_sub(first) > OPEN_BYTES as u64)
+        {
+            self.close(&device.clone());
+        }
+    }
+
+    fn close(&mut self, device: &str) {
+        if let Some((device, batch)) = self.open.remove_entry(device) {
+            self.by_age.remove(&batch.positions[0]);
+            self.by_due.remove(&(batch.due, batch.positions[0]));
+            self.memory -= batch.memory;
+            self.closed.push_back((device, batch));
+        }
+    }
+
+    /// With no time given, the first that is open.
+    fn close_one_due(&mut self, now: Option<Instant>) -> bool {
+        let first = self.by_due.first().filter(|&&(due, _)| now.is_none_or(|now| due <= now));
+        let device = first.and_then(|(_, position)| self.by_age.get(position)).cloned();
+        device.map(|device| self.close(&device)).is_some()
+    }
+}
+
+/// What lasts for one connection.
+struct Output {
+    encoder: Encoder,
+    max_bytes: usize,
+    topics: Topics,
+    opcua: Option<Publisher>,
+}
+
+/// Every format but Sparkplug.
+#[derive(Default)]
+pub(crate) struct Batcher {
+    output: Option<Output>,
+    /// Routine, then urgent.
+    lanes: [Batches; 2],
+    /// Of the devices whose profile has its own.
+    timeouts: HashMap<String, Duration>,
+    finishing: bool,
+    warned_of_size: bool,
+}
+
+impl Batcher {
+    fn encode_closed(&mut self, context: &Context, lane: Lane) {
+        let batches = &mut self.lanes[lane as usize];
+        let Some((output, (device, batch))) = self.output.as_mut().zip(batches.closed.pop_front()) else { return };
+        let topic = match &output.opcua {
+            Some(publisher) => publisher.data_topic(&device),
+            None => output.topics.of_device(&device, "data"),
+        };
+        let ua_message_type = output.opcua.as_ref().map(|_| "ua-data");
+        for message in output.encoder.encode(&batch.groups) {
+            let last = message.completes.checked_sub(1);
+            if message.too_large > 0 {
+                let ts_ms = batch.groups[last.unwrap_or(0)].ts_ms;
+                context.queue.count_dropped(Dropped::values_at(message.too_large.into(), ts_ms));
+                if !std::mem::replace(&mut self.warned_of_size, true) {
+                    let name = &context.config.name;
+                    tracing::warn!("Uplink {name}: a value of {device} fits no message. Raise `batch_bytes`");
+                }
+            }
+            let position = last.map_or(0, |last| batch.positions[last]);
+            let publish = Publish { ua_message_type, ..Publish::new(topic.clone(), message.payload) };
+            batches.messages.push_back((publish, Receipt::Queue { lane, device: device.clone(), position }));
+        }
+    }
+}
+
+impl Telemetry for Batcher {
+    fn connected(&mut self, context: &mut Context, topics: &Topics, max_packet_bytes: usize) {
+        // Room for any name, so that how a group is split does not depend on which machines there are.
+        const DEVICE_TOPIC_BYTES: usize = 256;
+        let topic_bytes = topics.of_device("", "data").len() + DEVICE_TOPIC_BYTES.min(max_packet_bytes / 4);
+        let max_bytes = context.config.batch_bytes.min(max_packet_bytes.saturating_sub(PACKET_OVERHEAD + topic_bytes));
+        let (format, envelope) = (context.config.format, context.envelope());
+        let opcua = (format == Format::OpcuaJson).then(|| Publisher::new(&envelope));
+        let output =
+            Output { encoder: Encoder::new(format, envelope, max_bytes), max_bytes, topics: topics.clone(), opcua };
+        *self = Self { output: Some(output), warned_of_size: self.warned_of_size, ..Self::default() };
+        self.devices_changed(context);
+    }
+
+    fn devices_changed(&mut self, context: &mut Context) {
+        let devices = context.plant.devices();
+        let own = devices.iter().filter_map(|device| Some((device.name.clone(), device.profile.batch_timeout?)));
+        self.timeouts = own.collect();
+        if let Some(&shortest) = self.timeouts.values().min() {
+            context.store.commit_at_least_every(shortest);
+        }
+        if let Some(Output { encoder, opcua, .. }) = &mut self.output {
+            let names = || devices.iter().map(|device| device.name.as_str());
+            encoder.set_devices(names());
+            opcua.iter_mut().for_each(|publisher| publisher.set_devices(names()));
+        }
+    }
+
+    fn next(&mut self, context: &mut Context, lane: Lane, now: Instant) -> Result<Step, StoreError> {
+        if self.lanes[lane as usize].messages.is_empty() {
+            self.encode_closed(context, lane);
+        }
+        let batches = &mut self.lanes[lane as usize];
+        if let Some((publish, receipt)) = batches.messages.pop_front() {
+            return Ok(Step::Publish(publish, receipt));
+        }
+        let Some(output) = &self.output else { return Ok(Step::Idle) };
+        // Time closes a batch only at the end of the lane, so a backlog goes out in full ones.
+        if context.queue.is_caught_up(lane) {
+            let closed = batches.close_one_due(Some(now).filter(|_| !self.finishing));
+            return Ok(if closed || !batches.closed.is_empty() { Step::Again } else { Step::Idle });
+        }
+        for queued in context.queue.read_groups(lane, READ_BYTES)? {
+            let timeout = self.timeouts.get(&queued.item.source.device).unwrap_or(&context.config.batch_timeout);
+            let due = queued.since.filter(|_| lane == Lane::Routine).and_then(|since| since.checked_add(*timeout));
+            let estimate = output.encoder.estimate(&queued.item);
+            batches.add(queued, estimate, output.max_bytes, due.unwrap_or(now));
+        }
+        Ok(Step::Again)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.lanes[Lane::Routine as usize].by_due.first().map(|&(due, _)| due)
+    }
+
+    fn held(&mut self, lane: Lane, held: &str) {
+        let Some(batches) = self.lanes.get_mut(lane as usize) else { return };
+        batches.close(held);
+        batches.closed.retain(|(device, _)| device != held);
+        batches.messages.retain(|(_, receipt)| !matches!(receipt, Receipt::Queue { device, .. } if device == held));
+    }
+
+    fn finish(&mut self, _: &mut Context) {
+        self.finishing = true;
+    }
+}

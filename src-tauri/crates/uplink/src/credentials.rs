@@ -1,0 +1,84 @@
+//! All that a login needs. It is read afresh for each connection, so a replaced file needs no restart.
+
+use std::sync::Arc;
+
+use floorwatch_model::{Broker, Stamp, Uplink, read_secret};
+use rustls::ClientConfig;
+
+use crate::azure::{AzureDevice, Token};
+use crate::failure::Failure;
+use crate::status::{CredentialExpiry, CredentialKind};
+use crate::tls;
+
+const AZURE_PORT: u16 = 8883;
+
+/// Has no `Debug`, so that it cannot reach a log.
+pub(crate) struct Credentials {
+    pub brokers: Vec<Broker>,
+    pub client_id: String,
+    pub username: Option<String>,
+    pub password: Option<String>,
+    pub tls: Option<Arc<ClientConfig>>,
+    pub azure: Option<AzureDevice>,
+}
+
+impl Credentials {
+    pub fn load(config: &Uplink, default_client_id: &str) -> Result<Self, Failure> {
+        let password = config.password_file.as_ref().map(read_secret).transpose().map_err(Failure::files)?;
+        let mut credentials = Self {
+            brokers: config.brokers.clone(),
+            client_id: config.client_id.clone().unwrap_or_else(|| default_client_id.to_owned()),
+            username: config.username.clone(),
+            password: password.map(|secret| secret.expose().to_owned()),
+            tls: None,
+            azure: azure_device(config)?,
+        };
+        if let Some(device) = &credentials.azure {
+            if device.token.is_none() && config.client_certificate.is_none() {
+                return Err(Failure::files("The connection string says x509=true. Set `cert_file` and `key_file`"));
+            }
+            if credentials.brokers.is_empty() {
+                credentials.brokers.push(Broker { tls: true, host: device.host.clone(), port: AZURE_PORT });
+            }
+            credentials.client_id.clone_from(&device.client_id);
+            credentials.username = Some(device.username.clone());
+            credentials.password = device.token.as_ref().map(|token| token.text.clone());
+        }
+        if credentials.brokers.iter().any(|broker| broker.tls) {
+            credentials.tls = Some(tls::client_config(config)?);
+        }
+        Ok(credentials)
+    }
+
+    pub fn token(&self) -> Option<&Token> {
+        self.azure.as_ref()?.token.as_ref()
+    }
+}
+
+fn azure_device(config: &Uplink) -> Result<Option<AzureDevice>, Failure> {
+    let Some(path) = &config.azure_connection_string_file else { return Ok(None) };
+    let secret = read_secret(path).map_err(Failure::files)?;
+    let device = AzureDevice::parse(secret.expose(), Stamp::now().unix_ms);
+    device.map(Some).map_err(|error| Failure::files(format!("{}: {error}", path.display())))
+}
+
+/// The first to run out of the things that a person has to replace.
+pub(crate) fn first_expiry(config: &Uplink) -> Option<CredentialExpiry> {
+    let client =
+        config.client_certificate.as_ref().and_then(|pair| tls::expiries_ms(&pair.cert_file).into_iter().min());
+    // A bundle may hold spent authorities beside the one in use.
+    let authority = config.ca_file.as_ref().and_then(|path| tls::expiries_ms(path).into_iter().max());
+    let token = azure_device(config).ok().flatten().and_then(|device| device.token).filter(|token| !token.renewable);
+    let all = [
+        (CredentialKind::ClientCertificate, client),
+        (CredentialKind::CaCertificate, authority),
+        (CredentialKind::Token, token.and_then(|token| token.expires_ms)),
+    ];
+    all.into_iter().filter_map(|(kind, at)| Some(CredentialExpiry { kind, at_ms: at? })).min_by_key(|found| found.at_ms)
+}
+
+/// Readable in a broker's log, and unique per install and uplink.
+pub(crate) fn default_client_id(gateway: &str, install: &str, queue: u32) -> String {
+    let name: String = gateway.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '-').take(32).collect();
+    format!("floorwatch-{name}-{install}-{queue}")
+}

@@ -1,0 +1,199 @@
+//! An uplink's life: connect, deliver, and connect again, until it is stopped.
+
+use std::future::pending;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::Broker;
+use tokio::sync::Notify;
+use tokio::time::{sleep, sleep_until};
+use tokio_util::sync::CancellationToken;
+
+use crate::batcher::Batcher;
+use crate::credentials::{Credentials, default_client_id, first_expiry};
+use crate::failure::Failure;
+use crate::mqtt::{Connection, Dialer};
+use crate::session::{Announcer, End, Session, Terms};
+use crate::status::{LASTING, version_name};
+use crate::telemetry::{Context, Telemetry};
+use crate::topics::Topics;
+use crate::troubles::Troubles;
+
+const READ_EXPIRY_EVERY_S: u32 = 30;
+const AZURE_IN_FLIGHT: usize = 16;
+const AZURE_PACKET_BYTES: usize = 256 * 1024;
+const AWS_PACKET_BYTES: usize = 128 * 1024;
+/// AWS discards whatever passes 100 a second.
+const AWS_MESSAGES_PER_SECOND: f64 = 80.0;
+
+#[derive(Default)]
+pub(crate) struct Signals {
+    pub stop: CancellationToken,
+    pub devices_changed: Notify,
+}
+
+fn telemetry_for(_context: &Context) -> Box<dyn Telemetry + Send> {
+    Box::new(Batcher::default())
+}
+
+pub(crate) async fn run(context: Context, signals: &Signals) {
+    let (config, status) = (context.config.clone(), context.status.clone());
+    let measure = async {
+        for second in (0..READ_EXPIRY_EVERY_S).cycle() {
+            if second == 0 {
+                status.set_expiry(first_expiry(&config));
+            }
+            sleep(Duration::from_secs(1)).await;
+            status.sample();
+        }
+    };
+    let mut runner = Runner {
+        client_id: default_client_id(&context.gateway.name, &context.store.install_id(), context.queue.id()),
+        telemetry: telemetry_for(&context),
+        dialer: Dialer::new(context.config.clone()),
+        troubles: Troubles::default(),
+        first_choice: 0,
+        logged: None,
+        context,
+        signals,
+    };
+    tokio::select! {
+        () = runner.run() => {}
+        () = measure => {}
+    }
+}
+
+struct Runner<'a> {
+    context: Context,
+    signals: &'a Signals,
+    client_id: String,
+    telemetry: Box<dyn Telemetry + Send>,
+    dialer: Dialer,
+    troubles: Troubles,
+    /// The broker that the next round starts with.
+    first_choice: usize,
+    logged: Option<String>,
+}
+
+struct Link {
+    connection: Connection,
+    announcer: Announcer,
+    credentials: Credentials,
+    index: usize,
+}
+
+impl Runner<'_> {
+    async fn run(&mut self) {
+        let stop = &self.signals.stop;
+        loop {
+            let started = Instant::now();
+            match stop.run_until_cancelled(self.connect()).await {
+                Some(Ok(link)) => self.deliver(link).await,
+                Some(Err(message)) => self.report(message),
+                None => return,
+            }
+            let retry_at = started + self.troubles.next_wait(fastrand::f64());
+            self.context.status.set_retry(retry_at);
+            stop.run_until_cancelled(sleep_until(retry_at.into())).await;
+        }
+    }
+
+    /// One round of all the brokers.
+    async fn connect(&mut self) -> Result<Link, String> {
+        let credentials =
+            Credentials::load(&self.context.config, &self.client_id).map_err(|failure| failure.message)?;
+        let (count, mut failures) = (credentials.brokers.len(), Vec::new());
+        for index in (0..count).cycle().skip(self.first_choice).take(count) {
+            let broker = &credentials.brokers[index];
+            match self.dial(broker, &credentials).await {
+                Ok((connection, announcer)) => return Ok(Link { connection, announcer, credentials, index }),
+                Err(failure) if count == 1 => failures.push(failure.message),
+                Err(failure) => failures.push(format!("{broker}: {failure}")),
+            }
+        }
+        Err(failures.join(". "))
+    }
+
+    async fn dial(&mut self, broker: &Broker, credentials: &Credentials) -> Result<(Connection, Announcer), Failure> {
+        let topics = Topics::new(&self.context.config, credentials.azure.as_ref());
+        let token_expires_ms = credentials.token().and_then(|token| token.expires_ms);
+        let mut announcer = Announcer::new(&self.context, topics, &broker.to_string(), token_expires_ms);
+        if credentials.azure.is_some() {
+            announcer.without_retaining();
+        }
+        let mut will = || self.telemetry.will(&mut self.context).or_else(|| Some(announcer.will()));
+        let connection = self.dialer.dial(broker, credentials, &mut will).await?;
+        if !connection.limits.retains {
+            announcer.without_retaining();
+        }
+        Ok((connection, announcer))
+    }
+
+    async fn deliver(&mut self, Link { mut connection, announcer, credentials, index }: Link) {
+        let (config, status, started) = (self.context.config.clone(), self.context.status.clone(), Instant::now());
+        let broker = &credentials.brokers[index];
+        let terms = self.terms(&mut connection, broker, &credentials);
+        tracing::info!("Uplink {} is connected to {broker} by MQTT {}", config.name, version_name(connection.version));
+        status.set_connected(broker.to_string(), index == 0, connection.version);
+        let on_fallback = index != 0 && self.first_choice == 0;
+        let (mut dialer, client_id) = (self.dialer.clone(), self.client_id.clone());
+        let first_is_back = async {
+            if !on_fallback {
+                return pending().await;
+            }
+            loop {
+                sleep(config.status_interval.clamp(Duration::from_secs(2), Duration::from_secs(30))).await;
+                if let Ok(credentials) = Credentials::load(&config, &client_id)
+                    && let Some(first) = credentials.brokers.first()
+                    && let Ok(trial) = dialer.dial(first, &credentials, &mut || None).await
+                {
+                    return trial.close().await;
+                }
+            }
+        };
+        let mut session = Session::new(&mut self.context, self.telemetry.as_mut(), connection, announcer, terms);
+        let outcome = tokio::select! {
+            outcome = session.run(&self.signals.devices_changed) => outcome,
+            () = first_is_back => Ok(End::Finished),
+            () = self.signals.stop.cancelled() => Ok(End::Finished),
+        };
+        self.first_choice = if outcome == Ok(End::NextBroker) { (index + 1) % credentials.brokers.len() } else { 0 };
+        match outcome {
+            Ok(end) => {
+                session.leave(end != End::Renew).await;
+                status.set_disconnected(true);
+            }
+            Err(failure) => {
+                let message = self.troubles.explain_loss(failure, started.elapsed(), session.packet_sizes());
+                self.logged = self.logged.take().filter(|_| started.elapsed() < LASTING);
+                self.report(message);
+                status.set_disconnected(false);
+            }
+        }
+    }
+
+    /// Adds the limits that a cloud or a broker is known to have, but does not state.
+    fn terms(&self, connection: &mut Connection, broker: &Broker, credentials: &Credentials) -> Terms {
+        let (config, limits) = (&self.context.config, &mut connection.limits);
+        let is_aws = broker.host.contains(".iot.") && broker.host.contains(".amazonaws.");
+        let azure_bytes = credentials.azure.as_ref().map(|_| AZURE_PACKET_BYTES);
+        let known = [self.troubles.packet_limit, azure_bytes, is_aws.then_some(AWS_PACKET_BYTES)];
+        limits.packet_bytes = known.into_iter().flatten().fold(limits.packet_bytes, usize::min);
+        if credentials.azure.is_some() {
+            limits.in_flight = AZURE_IN_FLIGHT;
+        }
+        Terms {
+            topics: Topics::new(config, credentials.azure.as_ref()),
+            messages_per_second: config.max_messages_per_second.or(is_aws.then_some(AWS_MESSAGES_PER_SECOND)),
+            renew_token_ms: credentials.token().filter(|token| token.renewable).and_then(|token| token.expires_ms),
+        }
+    }
+
+    /// An outage logs each of its causes once.
+    fn report(&mut self, message: String) {
+        if self.logged.as_ref() != Some(&message) {
+            tracing::warn!("Uplink {} is down: {message}", self.context.config.name);
+            self.logged = Some(message.clone());
+        }
+        self.context.status.set_error(message);
+    }
+}

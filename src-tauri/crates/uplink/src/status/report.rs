@@ -1,0 +1,59 @@
+//! The payload of the `status` topic.
+
+use std::sync::LazyLock;
+use std::time::Instant;
+
+use floorwatch_model::Stamp;
+use serde_json::{Map, Value, json};
+
+use crate::telemetry::Context;
+
+/// A will is fixed when the connection is made, so it holds nothing that would be stale by the time it is sent.
+pub(crate) const WILL: &str = concat!(r#"{"online":false,"version":""#, env!("CARGO_PKG_VERSION"), r#""}"#);
+
+/// Set by the first uplink to start, so that a reload does not set it back.
+pub(crate) static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+pub(crate) fn payload(context: &Context, online: bool, token_expires_ms: Option<i64>) -> Vec<u8> {
+    let (backlog, now_ms) = (context.queue.gauge().backlog(), Stamp::now().unix_ms);
+    let link = |name: &str| (name.to_owned(), json!({ "link": context.plant.link(name).unwrap_or(false) }));
+    let devices: Map<String, Value> = context.plant.devices().iter().map(|device| link(&device.name)).collect();
+    let status = json!({
+        "online": online,
+        "version": env!("CARGO_PKG_VERSION"),
+        "epoch": context.store.epoch(),
+        "ts_ms": now_ms,
+        "uptime_s": STARTED.elapsed().as_secs(),
+        "system_uptime_s": system_uptime_s(),
+        "token_expires_s": token_expires_ms.map(|at| at.saturating_sub(now_ms) / 1000),
+        "buffer": {
+            "pending_values": backlog.pending_values,
+            "pending_events": backlog.pending_events,
+            "bytes": backlog.bytes,
+            "capacity_bytes": backlog.capacity_bytes,
+            "oldest_ts_ms": backlog.oldest_ts_ms,
+            "dropped_values": backlog.dropped.values,
+            "dropped_events": backlog.dropped.events,
+            "dropped_from_ms": backlog.dropped.from_ms,
+            "dropped_to_ms": backlog.dropped.to_ms,
+            "storage_failing": context.store.health().write_error.is_some(),
+        },
+        "devices": devices,
+    });
+    status.to_string().into_bytes()
+}
+
+#[cfg(not(windows))]
+fn system_uptime_s() -> Option<u64> {
+    std::fs::read_to_string("/proc/uptime").ok()?.split('.').next()?.parse().ok()
+}
+
+#[cfg(windows)]
+#[expect(unsafe_code, reason = "the standard library has no uptime, and this call takes nothing and cannot fail")]
+fn system_uptime_s() -> Option<u64> {
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        safe fn GetTickCount64() -> u64;
+    }
+    Some(GetTickCount64() / 1000)
+}

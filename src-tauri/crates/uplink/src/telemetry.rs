@@ -1,0 +1,92 @@
+//! How a format's data messages plug into a session, which does the rest: events, retained topics, pacing and retries.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use floorwatch_model::{Gateway, Uplink};
+use floorwatch_store::{Lane, Queue, Store, StoreError};
+use floorwatch_wire::Envelope;
+
+use crate::Plant;
+use crate::mqtt::Publish;
+use crate::status::StatusCell;
+use crate::topics::Topics;
+
+/// What an uplink's thread owns, from start to stop. That thread is its own, so it may wait for the disk.
+pub(crate) struct Context {
+    pub config: Arc<Uplink>,
+    pub gateway: Gateway,
+    pub store: Store,
+    pub plant: Arc<dyn Plant>,
+    pub queue: Queue,
+    pub status: Arc<StatusCell>,
+}
+
+impl Context {
+    pub fn envelope(&self) -> Envelope {
+        Envelope { gateway: self.gateway.name.clone(), site: self.gateway.site.clone(), epoch: self.store.epoch() }
+    }
+}
+
+#[allow(dead_code)]
+pub(crate) enum Step {
+    Publish(Publish, Receipt),
+    /// At QoS 1.
+    Subscribe(String),
+    /// Work was done that gave nothing to send: ask again.
+    Again,
+    /// Nothing until a commit, a packet from the broker, or [`Telemetry::deadline`].
+    Idle,
+    /// Ends the session cleanly, and starts from the next broker in the list.
+    NextBroker,
+}
+
+/// What the broker's answer to a message settles.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(dead_code)]
+pub(crate) enum Receipt {
+    /// Sent at QoS 0, so no answer comes.
+    None,
+    /// The session acknowledges `position` to the queue, or holds the device if the broker refuses.
+    Queue { lane: Lane, device: String, position: u64 },
+    /// Handed to [`Telemetry::answered`].
+    Token(u64),
+}
+
+pub(crate) trait Telemetry {
+    /// Asked before each CONNECT. `None` leaves the will to the session.
+    fn will(&mut self, _context: &mut Context) -> Option<Publish> {
+        None
+    }
+
+    /// A session begins, with the queue rewound. The broker takes no packet larger than `max_packet_bytes`.
+    fn connected(&mut self, context: &mut Context, topics: &Topics, max_packet_bytes: usize);
+
+    fn devices_changed(&mut self, context: &mut Context);
+
+    /// Asked for [`Lane::Urgent`] whenever a message may be sent, and then for [`Lane::Routine`] if the link has room
+    /// for more of a backlog. What it gives is sent at once.
+    fn next(&mut self, context: &mut Context, lane: Lane, now: Instant) -> Result<Step, StoreError>;
+
+    /// When to ask for the routine lane again, though nothing has happened.
+    fn deadline(&self) -> Option<Instant>;
+
+    /// The session has held this device in the queue: forget whatever was read for it.
+    fn held(&mut self, _lane: Lane, _device: &str) {}
+
+    /// In the order of sending. A refusal comes with its reason.
+    fn answered(&mut self, _context: &mut Context, _token: u64, _outcome: Result<(), &str>) {}
+
+    fn subscribed(&mut self, _context: &mut Context, _filter: &str, _granted: bool) {}
+
+    fn received(&mut self, _context: &mut Context, _message: Publish) {}
+
+    /// The session is about to end cleanly: hold nothing back. It goes on asking until all is idle and answered, or a
+    /// second has passed.
+    fn finish(&mut self, context: &mut Context);
+
+    /// Sent at QoS 1 just before a clean disconnection, which discards the will.
+    fn farewell(&mut self, _context: &mut Context) -> Option<Publish> {
+        None
+    }
+}

@@ -1,0 +1,108 @@
+//! The connection test: each step of a connection, and the first that fails.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{Broker, Gateway, MqttVersion, Uplink};
+use serde::Serialize;
+use tokio::time::timeout;
+use ts_rs::TS;
+
+use crate::credentials::{Credentials, default_client_id};
+use crate::failure::{Cause, ConnectionStage, Failure};
+use crate::mqtt::{Connection, Dialer, Incoming, Publish};
+use crate::status::version_name;
+use crate::topics::Topics;
+
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct ConnectionTest {
+    /// Every broker passed.
+    pub ok: bool,
+    pub brokers: Vec<BrokerTest>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct BrokerTest {
+    pub broker: String,
+    /// The steps that worked, in order.
+    pub passed: Vec<ConnectionStage>,
+    pub failed: Option<ConnectionStage>,
+    /// What was found, or the cause and the mend.
+    pub message: String,
+    pub warnings: Vec<String>,
+}
+
+/// Tries each broker, and publishes one message that is not retained to `PREFIX/test`.
+pub async fn test_connection(config: &Uplink, gateway: &Gateway) -> ConnectionTest {
+    let client_id = default_client_id(&gateway.name, "test", fastrand::u32(..));
+    let mut brokers = Vec::new();
+    match Credentials::load(config, &client_id) {
+        Ok(credentials) => {
+            for broker in &credentials.brokers {
+                brokers.push(test_broker(config, broker, &credentials).await);
+            }
+        }
+        Err(Failure { stage, message, .. }) => {
+            let broker = config.brokers.first().map_or_else(|| "Azure IoT Hub".to_owned(), ToString::to_string);
+            brokers.push(BrokerTest { broker, passed: Vec::new(), failed: Some(stage), message, warnings: Vec::new() });
+        }
+    }
+    ConnectionTest { ok: !brokers.is_empty() && brokers.iter().all(|broker| broker.failed.is_none()), brokers }
+}
+
+async fn test_broker(config: &Uplink, broker: &Broker, credentials: &Credentials) -> BrokerTest {
+    use ConnectionStage::*;
+    let mut warnings = Vec::new();
+    let is_local = broker.host == "localhost" || broker.host.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback());
+    if !broker.tls && !is_local {
+        warnings
+            .push("Not encrypted: anyone on the network can read the data and the password. Use mqtts://".to_owned());
+    }
+    let outcome = async {
+        let mut connection = Dialer::new(Arc::new(config.clone())).dial(broker, credentials, &mut || None).await?;
+        let (version, topic) = (connection.version, Topics::new(config, credentials.azure.as_ref()).of_gateway("test"));
+        let took = publish(&mut connection, &topic).await;
+        connection.close().await;
+        if version == MqttVersion::V3_1_1 && credentials.azure.is_none() {
+            let doubt =
+                "Under MQTT 3.1.1 a broker may acknowledge what its access rules discard. Check that data arrives";
+            warnings.push(doubt.to_owned());
+        }
+        let (version, took) = (version_name(version), took?.as_millis());
+        Ok::<_, Failure>(format!("Connected by MQTT {version}. A test message was acknowledged in {took} ms"))
+    }
+    .await;
+    let failed = outcome.as_ref().err().map(|failure| failure.stage);
+    let stages = [Files, Dns, Tcp, Tls, Login, Permission].into_iter().filter(|&stage| stage != Tls || broker.tls);
+    BrokerTest {
+        broker: broker.to_string(),
+        passed: stages.filter(|&stage| failed.is_none_or(|failed| stage < failed)).collect(),
+        failed,
+        message: outcome.unwrap_or_else(|failure| failure.message),
+        warnings,
+    }
+}
+
+async fn publish(connection: &mut Connection, topic: &str) -> Result<Duration, Failure> {
+    let started = Instant::now();
+    connection.publish(&Publish::new(topic.to_owned(), r#"{"test":true}"#))?;
+    let answer = async {
+        loop {
+            if let Incoming::Answer { reason, .. } = connection.next().await? {
+                return Ok::<_, Failure>(reason);
+            }
+        }
+    };
+    let problem = match timeout(ANSWER_TIMEOUT, answer).await {
+        Ok(Ok(reason)) if !reason.is_refusal() => return Ok(started.elapsed()),
+        Ok(Ok(reason)) => format!("refused a message to {topic}: {reason}"),
+        Ok(Err(failure)) if failure.cause != Cause::HungUp => return Err(failure),
+        Ok(Err(_)) => format!("hung up on a message to {topic}. Allow this client to publish there"),
+        Err(_) => format!("did not acknowledge a message to {topic}. Allow this client to publish there"),
+    };
+    Err(Failure::new(ConnectionStage::Permission, format!("The broker took the login, but {problem}")))
+}

@@ -32,7 +32,7 @@ pub fn load_profile_file(path: &Path) -> LoadedProfile {
     let report = Report::new(path.display().to_string());
     let key = path.file_stem().unwrap_or_default().to_string_lossy();
     let device = Template::from_file(path, &key, UnitSystem::Native, &report).and_then(|template| {
-        let link = template.link.stand_in(template.protocol, &template.profile, &report)?;
+        let link = template.link.stand_in(template.protocol).map_err(|message| report.error(None, message)).ok()?;
         let warnings = template.assumptions(None).map(|(line, message)| {
             report.warning(Some(line), message.to_owned());
             message.to_owned()

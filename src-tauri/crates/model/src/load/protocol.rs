@@ -1,7 +1,7 @@
 //! Where the loader branches by protocol.
 
 use super::modbus::{self, Framing};
-use crate::document::{Fields, Report, plain_keyword};
+use crate::document::{Fields, plain_keyword};
 use crate::{DataType, Link, Origin, Profile};
 
 pub use modbus::{BYTE_ORDERS, Buses, Conventions};
@@ -51,7 +51,6 @@ impl Protocol {
 }
 
 /// The `link` keys that one file states.
-#[derive(Debug, Clone)]
 pub enum LinkKeys {
     Modbus(modbus::LinkKeys),
 }
@@ -66,21 +65,36 @@ impl LinkKeys {
             }
         }
     }
+}
 
-    /// These keys, and `below`'s for the rest. The error gives the cause and the mend.
-    pub fn link_over(self, below: &Self, protocol: Protocol, profile: &Profile) -> Result<Link, String> {
-        match (self, below, protocol) {
-            (Self::Modbus(keys), Self::Modbus(below), Protocol::Modbus(framing)) => {
-                keys.over(below).into_link(framing, profile).map(Link::Modbus)
+/// A profile's `link` keys, and what its tags ask of any link.
+#[derive(Debug)]
+pub enum BaseLink {
+    Modbus(modbus::LinkKeys, modbus::Widest),
+}
+
+impl BaseLink {
+    pub fn new(keys: LinkKeys, profile: &Profile) -> Self {
+        match keys {
+            LinkKeys::Modbus(keys) => Self::Modbus(keys, modbus::Widest::of(profile)),
+        }
+    }
+
+    /// With a device's keys over the profile's. The error gives the cause and the mend.
+    pub fn with(&self, keys: LinkKeys, protocol: Protocol) -> Result<Link, String> {
+        match (self, keys, protocol) {
+            (Self::Modbus(base, widest), LinkKeys::Modbus(keys), Protocol::Modbus(framing)) => {
+                keys.over(base).into_link(framing, widest).map(Link::Modbus)
             }
         }
     }
 
     /// A link that needs no device's address.
-    pub fn stand_in(&self, protocol: Protocol, profile: &Profile, report: &Report) -> Option<Link> {
-        let placeholders = match protocol {
-            Protocol::Modbus(_) => Self::Modbus(modbus::LinkKeys::placeholders()),
-        };
-        self.clone().link_over(&placeholders, protocol, profile).map_err(|message| report.error(None, message)).ok()
+    pub fn stand_in(&self, protocol: Protocol) -> Result<Link, String> {
+        match (self, protocol) {
+            (Self::Modbus(base, widest), Protocol::Modbus(framing)) => {
+                base.clone().over(&modbus::LinkKeys::placeholders()).into_link(framing, widest).map(Link::Modbus)
+            }
+        }
     }
 }

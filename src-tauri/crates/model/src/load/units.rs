@@ -107,7 +107,7 @@ pub fn to_si(unit: &str, delta: bool) -> Result<Option<Conversion>, &'static str
 }
 
 fn is_among(spellings: &str, word: &str) -> bool {
-    spellings.split(' ').any(|spelling| spelling == word)
+    spellings.contains(word) && spellings.split(' ').any(|spelling| spelling == word)
 }
 
 fn look_up(table: &[(&str, &'static str)], word: &str) -> Option<&'static str> {

@@ -70,6 +70,8 @@ fn a_mistake_outside_the_devices_refuses_the_site_and_shows_no_secret() {
         (broker("mqtt://a/topic"), "`topic_prefix`"),
         ("[[notify]]\nwebhook = 'example.com/s3cret'".into(), "starts with https://"),
         ("[[notify]]\nseverities = ['high']".into(), "`email` is missing"),
+        ("[[notify]]\nwebhook_file = 'https://a/s3cret'".into(), "holds the secret itself"),
+        (uplink("azure_connection_string_file = 'HostName=a;SharedAccessKey=s3cret'"), "holds the secret itself"),
         (EMAIL.into(), "`smtp` is missing"),
         (format!("{EMAIL}smtp.host = 'a'\nwebhook = 'https://a/s3cret'"), "not both"),
         (

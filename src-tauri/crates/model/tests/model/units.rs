@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use floorwatch_model::{Condition, Deadband, Device};
 
-use crate::support::{Folder, device, profile_json, register};
+use crate::support::{Folder, assert_problems, device, profile_json, register};
 
 fn in_si(data_type: &str, keys: &str, rest: &str) -> Arc<Device> {
     let folder = Folder::with(&format!("units = 'SI'\n{}", device("d", "p", "byte_order = 'ABCD'\nlink.host = 'a'")));
@@ -74,4 +74,12 @@ fn a_reading_exactly_on_its_limit_is_not_beyond_it() {
             assert_eq!(profile.alarms[0].condition, Condition::Above { element: 0, limit: reading, deadband: 5.0 });
         }
     }
+}
+
+#[test]
+fn an_alarm_on_not_zero_is_refused_where_conversion_moves_zero() {
+    let folder = Folder::with(&format!("units = 'si'\n{}", device("d", "p", "link.host = 'a'")));
+    let alarm = r#", "alarms": [{"name": "A", "tag": "t"}]"#;
+    folder.write("profiles/p.json", profile_json(&[register("t", "int16", r#", "unit": "°F""#)], alarm));
+    assert_problems(&folder.load().problems, &["alarm `A`: zero moves"]);
 }

@@ -127,7 +127,7 @@ impl LinkKeys {
         }
     }
 
-    pub fn into_link(self, framing: Framing, profile: &Profile) -> Result<ModbusLink, String> {
+    pub fn into_link(self, framing: Framing, widest: &Widest) -> Result<ModbusLink, String> {
         let (timeout_ms, max_gap) = if framing == Framing::Serial { (500, 20) } else { (1000, 100) };
         Ok(ModbusLink {
             transport: self.transport(framing)?,
@@ -135,7 +135,7 @@ impl LinkKeys {
             response_timeout: self.response_timeout.unwrap_or(Duration::from_millis(timeout_ms)),
             retries: self.retries.unwrap_or(2),
             request_gap: self.request_gap.unwrap_or_default(),
-            max_registers: self.max_registers(profile)?,
+            max_registers: self.max_registers(widest)?,
             max_gap: self.max_gap.unwrap_or(max_gap),
         })
     }
@@ -163,19 +163,32 @@ impl LinkKeys {
     }
 
     /// A value is never split between requests, so the default grows to hold the widest.
-    fn max_registers(&self, profile: &Profile) -> Result<u16, String> {
+    fn max_registers(&self, Widest { registers, tag }: &Widest) -> Result<u16, String> {
+        match self.max_registers {
+            None => Ok(DEFAULT_MAX_REGISTERS.max(*registers)),
+            Some(stated) if stated >= *registers => Ok(stated),
+            Some(stated) => Err(format!(
+                "`max_registers` is {stated}, but tag {tag} is one value of {registers} registers; \
+                 raise it to {registers}"
+            )),
+        }
+    }
+}
+
+/// A profile's widest single value, found once for all its devices.
+#[derive(Debug)]
+pub struct Widest {
+    registers: u16,
+    tag: String,
+}
+
+impl Widest {
+    pub fn of(profile: &Profile) -> Self {
         let width = |tag: &Tag| match tag.origin {
             Origin::Modbus(address) => address.count / tag.len as u16,
             Origin::Calculated { .. } => 0,
         };
-        let (widest, index) = profile.tags.iter().map(width).zip(0..).max().unwrap_or_default();
-        match self.max_registers {
-            None => Ok(widest.max(DEFAULT_MAX_REGISTERS)),
-            Some(stated) if stated >= widest => Ok(stated),
-            Some(stated) => Err(format!(
-                "`max_registers` is {stated}, but tag {} is one value of {widest} registers; raise it to {widest}",
-                quoted(&profile.schema.tags[index].name)
-            )),
-        }
+        let (registers, index) = profile.tags.iter().map(width).zip(0..).max().unwrap_or_default();
+        Self { registers, tag: quoted(&profile.schema.tags[index].name) }
     }
 }

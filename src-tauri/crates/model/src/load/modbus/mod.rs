@@ -6,7 +6,7 @@ mod link;
 
 pub use address::{BYTE_ORDERS, Conventions, read_address};
 pub use buses::Buses;
-pub use link::LinkKeys;
+pub use link::{LinkKeys, Widest};
 
 /// The most registers that one request can carry.
 const MAX_REQUEST_REGISTERS: u16 = 125;

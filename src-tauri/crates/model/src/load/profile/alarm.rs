@@ -137,6 +137,10 @@ impl<'a> ConditionKeys<'a> {
         } else if let Some(limit) = self.below {
             return Ok(Condition::Below { element, limit: measure.level(limit), deadband });
         } else if self.field.is_none() && self.equals.is_none() {
+            if measure.conversion_moves_zero() {
+                let name = quoted(&schema.name);
+                return Err(format!("zero moves when tag {name} is converted to °C; use `above` or `below`"));
+            }
             return Ok(self.index.map_or(Condition::AnyNonZero, |element| Condition::NonZero { element }));
         }
 

@@ -87,6 +87,11 @@ impl Measure {
         }
     }
 
+    /// As from °F to °C, where "not zero" would change its meaning.
+    pub fn conversion_moves_zero(&self) -> bool {
+        self.conversion.as_ref().is_some_and(|conversion| conversion.offset != 0.0)
+    }
+
     /// A difference in the reported unit.
     pub fn difference(&self, written: f64) -> f64 {
         self.conversion.as_ref().map_or(written, |conversion| written * conversion.factor)

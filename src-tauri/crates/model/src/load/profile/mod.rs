@@ -8,7 +8,7 @@ mod tag;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::protocol::{Conventions, LinkKeys, Protocol};
+use super::protocol::{BaseLink, Conventions, LinkKeys, Protocol};
 use crate::document::{Fields, Report, parse_json, read_text};
 use crate::{Alarm, ByteOrder, DataType, Origin, Profile, Schema, Source, Tag, UnitSystem};
 use names::Names;
@@ -21,7 +21,7 @@ const DEFAULT_KEY_TAGS: usize = 4;
 pub struct Template {
     pub profile: Arc<Profile>,
     pub protocol: Protocol,
-    pub link: LinkKeys,
+    pub link: BaseLink,
     /// By tag index.
     pub tag_lines: Vec<u32>,
     /// The first tag whose id comes from its position.
@@ -56,7 +56,7 @@ impl Template {
 
         let running_tag = names.numeric(&mut fields, "running_tag", &drafts);
         let alarms = alarm::read_all(&mut fields, &drafts, &names);
-        let key_tags: Vec<_> = fields.texts("key_tags");
+        let key_tags = fields.texts("key_tags");
         let key_tags = key_tags.iter().filter_map(|name| names.find(&fields, "key_tags", name)).collect();
         let key_tags = if fields.has("key_tags") { key_tags } else { default_key_tags(&drafts, running_tag) };
         let name = fields.text("name").unwrap_or(key).to_owned();
@@ -76,7 +76,7 @@ impl Template {
         let schema = Arc::new(Schema::with_link(schemas));
         let profile =
             Profile { name, description, device_type, tags, schema, alarms, running_tag, key_tags, batch_timeout };
-        let profile = Arc::new(profile);
+        let (link, profile) = (BaseLink::new(link, &profile), Arc::new(profile));
         Some(Self { profile, protocol, link, tag_lines, first_numbered, own_byte_order, conventions, doubts })
     }
 

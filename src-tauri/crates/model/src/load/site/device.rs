@@ -133,7 +133,7 @@ impl Reader {
 
         let shared = shared.filter(|_| report.errors() == 0)?;
         let template = shared.template.as_ref()?;
-        let link = keys?.link_over(&template.link, protocol?, &template.profile);
+        let link = template.link.with(keys?, protocol?);
         let link = link.map_err(|message| fields.error("link", message)).ok()?;
         let source = template.source(&refusal.name, serial_number);
         let (profile, warnings) = shared.for_device(byte_order)?;

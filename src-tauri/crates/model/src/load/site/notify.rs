@@ -88,8 +88,9 @@ pub fn read(fields: &mut Fields, name: String, folder: &Path) -> Option<NotifyRo
 }
 
 fn read_webhook(fields: &mut Fields, folder: &Path) -> Option<WebhookUrl> {
+    let errors = fields.report.errors();
     let file = read_secret_path(fields, "webhook_file", folder);
-    if file.is_none() && fields.has("webhook_file") {
+    if file.is_none() && fields.has("webhook_file") && fields.report.errors() == errors {
         fields.error("webhook_file", "`webhook_file` must name the file that holds the address");
     }
     let Some(node) = fields.node("webhook") else { return file.map(WebhookUrl::File) };

@@ -16,6 +16,11 @@ pub fn read_path(fields: &mut Fields, key: &'static str, folder: &Path) -> Optio
 }
 
 pub fn read_secret_path(fields: &mut Fields, key: &'static str, folder: &Path) -> Option<PathBuf> {
+    // A path is shown in logs and in the window when its file cannot be read.
+    let written = fields.node(key)?.literal().unwrap_or_default();
+    if ["://", "HostName=", "SharedAccessKey=", "-----BEGIN"].iter().any(|sign| written.contains(sign)) {
+        return fields.fail(key, format_args!("`{key}` holds the secret itself; put it in a file, and name that here"));
+    }
     let path = read_path(fields, key, folder)?;
     if others_can_read(&path) {
         let shown = quoted(&path.strip_prefix(folder).unwrap_or(&path).to_string_lossy());

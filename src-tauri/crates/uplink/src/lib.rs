@@ -10,6 +10,7 @@ mod handle;
 mod mqtt;
 mod run;
 mod session;
+mod sparkplug;
 mod status;
 mod telemetry;
 mod tls;

@@ -3,7 +3,7 @@
 use std::future::pending;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::Broker;
+use floorwatch_model::{Broker, Format};
 use tokio::sync::Notify;
 use tokio::time::{sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -13,6 +13,7 @@ use crate::credentials::{Credentials, default_client_id, first_expiry};
 use crate::failure::Failure;
 use crate::mqtt::{Connection, Dialer};
 use crate::session::{Announcer, End, Session, Terms};
+use crate::sparkplug::Sparkplug;
 use crate::status::{LASTING, version_name};
 use crate::telemetry::{Context, Telemetry};
 use crate::topics::Topics;
@@ -31,8 +32,11 @@ pub(crate) struct Signals {
     pub devices_changed: Notify,
 }
 
-fn telemetry_for(_context: &Context) -> Box<dyn Telemetry + Send> {
-    Box::new(Batcher::default())
+fn telemetry_for(context: &Context) -> Box<dyn Telemetry + Send> {
+    match context.config.format {
+        Format::Sparkplug => Box::new(Sparkplug::new(context)),
+        _ => Box::new(Batcher::default()),
+    }
 }
 
 pub(crate) async fn run(context: Context, signals: &Signals) {

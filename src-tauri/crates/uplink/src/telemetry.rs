@@ -28,7 +28,6 @@ impl Context {
     }
 }
 
-#[allow(dead_code)]
 pub(crate) enum Step {
     Publish(Publish, Receipt),
     /// At QoS 1.
@@ -43,7 +42,6 @@ pub(crate) enum Step {
 
 /// What the broker's answer to a message settles.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[allow(dead_code)]
 pub(crate) enum Receipt {
     /// Sent at QoS 0, so no answer comes.
     None,

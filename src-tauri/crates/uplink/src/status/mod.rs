@@ -181,7 +181,6 @@ impl StatusCell {
         self.live.lock().retry_at = Some(at);
     }
 
-    #[allow(dead_code)]
     pub fn set_note(&self, note: Option<String>) {
         self.live.lock().note = note;
     }

@@ -37,6 +37,8 @@ struct Slot {
     told: Told,
     /// The last metric sent, current or not, was bad.
     was_bad: bool,
+    /// Refreshes since the host was sent history and nothing current. `None` once something current follows.
+    behind_for: Option<u8>,
 }
 
 /// Enough of a reading to tell whether another differs.
@@ -120,14 +122,26 @@ impl DeviceMetrics {
     }
 
     /// Adds the current values that the host lacks. They stand whatever their time, so a clock set back heals here.
-    pub fn refresh(&mut self, data: &mut Data, current: &Group, max_bytes: usize) {
+    ///
+    /// Unless `everything`, a metric waits for the second call after its history, as a current reading usually follows
+    /// by itself, and one sent here would overtake it. True if some are waiting.
+    pub fn refresh(&mut self, data: &mut Data, current: &Group, everything: bool, max_bytes: usize) -> bool {
+        let mut waiting = false;
         for (at, record) in self.placed(current) {
             let slot = &mut self.slots[at];
-            slot.told_at_ms = slot.told_at_ms.min(current.ts_ms);
+            match slot.behind_for.take() {
+                None if !everything => continue,
+                Some(0) if !everything => {
+                    (slot.behind_for, waiting) = (Some(1), true);
+                    continue;
+                }
+                _ => slot.told_at_ms = slot.told_at_ms.min(current.ts_ms),
+            }
             if slot.told != Told::of(&record) {
                 self.add(data, at, &record, current.ts_ms, false, max_bytes);
             }
         }
+        waiting
     }
 
     fn add(&mut self, data: &mut Data, at: usize, record: &Record, ts_ms: i64, historical: bool, max_bytes: usize) {
@@ -145,6 +159,7 @@ impl DeviceMetrics {
         }
         slot.was_bad = metric.value.is_none();
         data.any_historical |= historical;
+        slot.behind_for = historical.then(|| slot.behind_for.unwrap_or(0));
         if !historical {
             (slot.told, slot.told_at_ms) = (Told::of(record), ts_ms);
             self.link_up = link_state(record).or(self.link_up);
@@ -201,6 +216,7 @@ impl Slot {
             told_at_ms: i64::MIN,
             told: Told::Bad(UNREAD),
             was_bad: true,
+            behind_for: None,
         }
     }
 }

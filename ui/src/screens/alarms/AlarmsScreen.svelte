@@ -1,0 +1,59 @@
+<script lang="ts">
+  import X from '@lucide/svelte/icons/x';
+  import Button from '$components/Button.svelte';
+  import Screen from '$components/Screen.svelte';
+  import Select from '$components/Select.svelte';
+  import Tabs from '$components/Tabs.svelte';
+  import { go, navigation } from '$lib/navigation.svelte';
+  import AlarmHistory from './AlarmHistory.svelte';
+  import AlarmList from './AlarmList.svelte';
+  import AlarmStatistics from './AlarmStatistics.svelte';
+  import { HORN_LEVELS, horn } from './horn.svelte';
+  import { RANGES, deviceWord } from './words';
+
+  const TABS = [
+    { value: 'active', label: 'Active' },
+    { value: 'history', label: 'History' },
+    { value: 'shelved', label: 'Shelved' },
+    { value: 'statistics', label: 'Statistics' },
+  ];
+
+  const route = $derived(navigation.route.screen === 'alarms' ? navigation.route : undefined);
+  const tab = $derived(TABS.find(({ value }) => value === route?.tab)?.value ?? 'active');
+  const device = $derived(route?.device);
+  let hours = $state(24);
+</script>
+
+<Screen title="Alarms">
+  {#snippet lead()}
+    <Tabs label="Alarms" tabs={TABS} value={tab} onchange={(to) => go({ screen: 'alarms', tab: to, device })} />
+  {/snippet}
+  {#snippet tools()}
+    {#if tab === 'statistics'}
+      <Select compact label="Time" options={RANGES} bind:value={hours} />
+    {:else}
+      {#if device !== undefined}
+        <Button pressed icon={X} title="Show every machine" onclick={() => go({ screen: 'alarms', tab })}>
+          <span class="truncate">Only {deviceWord(device)}</span>
+        </Button>
+      {/if}
+      <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={horn.level} />
+    {/if}
+  {/snippet}
+
+  {#if tab === 'statistics'}
+    <AlarmStatistics {hours} />
+  {:else if tab === 'history'}
+    <AlarmHistory {device} />
+  {:else if tab === 'shelved'}
+    <AlarmList view="hidden" {device} />
+  {:else}
+    <AlarmList view="active" {device} />
+  {/if}
+</Screen>
+
+<style>
+  span {
+    max-width: 18ch;
+  }
+</style>

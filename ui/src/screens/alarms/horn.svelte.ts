@@ -1,0 +1,72 @@
+import type { Severity } from '$generated/Severity';
+import { SEVERITIES } from './words';
+
+export type HornLevel = Severity | 'off';
+
+export const HORN_LEVELS: { value: HornLevel; label: string }[] = [
+  { value: 'low', label: 'Horn: all alarms' },
+  { value: 'medium', label: 'Horn: medium and up' },
+  { value: 'high', label: 'Horn: high and up' },
+  { value: 'critical', label: 'Horn: critical' },
+  { value: 'off', label: 'Horn: off' },
+];
+
+/** The more urgent, the higher, the more notes and the shorter the pause. */
+const PATTERNS: Record<Severity, { hertz: number[]; everyMs: number }> = {
+  critical: { hertz: [988, 740, 988, 740, 988], everyMs: 1500 },
+  high: { hertz: [784, 784, 784], everyMs: 3000 },
+  medium: { hertz: [587, 587], everyMs: 8000 },
+  low: { hertz: [440], everyMs: 20_000 },
+};
+const NOTE_SECONDS = 0.2;
+
+let level = $state(HORN_LEVELS.find(({ value }) => value === localStorage.getItem('horn'))?.value ?? 'low');
+
+/** The least severity that sounds on this PC. */
+export const horn = {
+  get level(): HornLevel {
+    return level;
+  },
+  set level(to: HornLevel) {
+    level = to;
+    localStorage.setItem('horn', to);
+  },
+  soundsFor(severity: Severity): boolean {
+    return level !== 'off' && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(level);
+  },
+};
+
+/** Sounds until the returned function is called. The audio device is held only meanwhile. */
+export function sound(severity: Severity): () => void {
+  if (typeof AudioContext === 'undefined') return () => {};
+  const audio = new AudioContext();
+  const { hertz, everyMs } = PATTERNS[severity];
+
+  function play(): void {
+    // Notes given to a stopped context would all sound at once when it starts.
+    if (audio.state === 'running')
+      hertz.forEach((pitch, n) => note(audio, pitch, audio.currentTime + n * NOTE_SECONDS));
+    else audio.resume().catch(() => {});
+  }
+
+  audio.onstatechange = () => audio.state === 'running' && play();
+  const timer = setInterval(play, everyMs);
+  play();
+  return () => {
+    clearInterval(timer);
+    audio.close().catch(() => {});
+  };
+}
+
+function note(audio: AudioContext, frequency: number, at: number): void {
+  const tone = new OscillatorNode(audio, { type: 'triangle', frequency });
+  const volume = new GainNode(audio, { gain: 0 });
+  volume.gain
+    .setValueAtTime(0, at)
+    .linearRampToValueAtTime(0.7, at + 0.01)
+    .setValueAtTime(0.7, at + NOTE_SECONDS * 0.6)
+    .linearRampToValueAtTime(0, at + NOTE_SECONDS * 0.8);
+  tone.connect(volume).connect(audio.destination);
+  tone.start(at);
+  tone.stop(at + NOTE_SECONDS);
+}

@@ -1,1 +1,15 @@
 //! Protocol drivers, which turn a read plan into scans.
+//!
+//! The top level knows no protocol: it holds the handles, the timetable, the back-off and what the window shows.
+
+mod backoff;
+mod diagnostics;
+mod drivers;
+mod meter;
+mod modbus;
+mod report;
+mod timetable;
+
+pub use diagnostics::{FrameKind, FrameRecord, Latency, LinkCounters, LinkDiagnostics, LinkState, ScanTiming};
+pub use drivers::{Drivers, Poller, read_once};
+pub use report::{BusPlan, DevicePlan, PlanReport, PlannedRequest, describe_address, plan_report};

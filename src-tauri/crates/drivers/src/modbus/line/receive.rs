@@ -1,0 +1,134 @@
+//! Decides what each frame that arrives is the answer to.
+
+use std::time::Instant;
+
+use super::framing::{self, Content, Found, Framing, Header};
+use super::repeats::{self, Doubt};
+use super::{Event, Held, Line, Pending};
+use crate::modbus::read::{Failure, HeaderField};
+
+/// Room for the longest frame, with noise before it.
+const BYTES_KEPT: usize = 600;
+/// A transaction id this far behind is a late reply, rather than a device that garbles ids.
+const RECENT_TRANSACTIONS: u16 = 200;
+
+impl Pending {
+    fn has_shape_of(&self, header: Header) -> bool {
+        header.function == self.read.table.function()
+            && header.data_bytes.is_none_or(|bytes| bytes == self.read.data_bytes())
+    }
+}
+
+impl Line {
+    pub(in crate::modbus) fn receive(&mut self, now: Instant, bytes: &[u8], report: &mut impl FnMut(Event<'_>)) {
+        self.last_activity = now;
+        let mut received = std::mem::take(&mut self.received);
+        received.extend_from_slice(bytes);
+        let mut used = 0;
+        while let Some(Found { start, end, content }) = self.find(&received[used..]) {
+            if start > 0 {
+                self.stray(&received[used..used + start], "noise", report);
+            }
+            match content {
+                Content::Reply(header) => self.judge(now, header, &received[used + start..used + end], report),
+                Content::Echo => {
+                    self.echoes = true;
+                    self.echo.clear();
+                }
+            }
+            used += end;
+        }
+        received.drain(..used.max(received.len().saturating_sub(BYTES_KEPT)));
+        self.received = received;
+        if !self.received.is_empty() {
+            self.wait_for_more(now);
+        }
+    }
+
+    fn find(&self, bytes: &[u8]) -> Option<Found> {
+        match self.framing {
+            Framing::Rtu => framing::find_rtu(bytes, &self.echo, |header| {
+                self.pending.iter().any(|pending| pending.unit == header.unit && pending.has_shape_of(header))
+            }),
+            Framing::Tcp => framing::find_tcp(bytes, |header| self.was_sent_lately(header.transaction)),
+        }
+    }
+
+    fn was_sent_lately(&self, transaction: u16) -> bool {
+        transaction != 0 && self.transaction.wrapping_sub(transaction) < RECENT_TRANSACTIONS
+    }
+
+    /// Part of a frame has come. A reply that has begun is not cut off, and nothing is sent over a stray one.
+    fn wait_for_more(&mut self, now: Instant) {
+        let next_byte = now + self.byte_timeout;
+        for pending in &mut self.pending {
+            pending.deadline = pending.deadline.max(next_byte.min(pending.latest));
+        }
+        if let Some((_, timeout)) = self.last_asked.filter(|_| self.pending.is_empty() && self.last_anonymous) {
+            let limit = *self.drain_limit.get_or_insert(self.quiet_until.max(now) + timeout);
+            self.quiet_until = self.quiet_until.max(next_byte.min(limit));
+            // A line that never falls silent must end in failed requests, not in waiting.
+            self.last_activity = now.min(limit);
+        }
+    }
+
+    fn judge(&mut self, now: Instant, header: Header, frame: &[u8], report: &mut impl FnMut(Event<'_>)) {
+        if self.last_anonymous {
+            return self.judge_anonymous(now, header, frame, report);
+        }
+        let is_late = self.was_sent_lately(header.transaction);
+        match self.pending.iter().position(|pending| pending.transaction == header.transaction) {
+            Some(index) if self.pending[index].unit == header.unit => {
+                let pending = self.pending.remove(index);
+                return self.accept(now, pending, frame, report);
+            }
+            Some(index) => self.pending[index].failure = wrong_unit(&self.pending[index], header),
+            None if is_late => {}
+            None => {
+                for pending in self.pending.iter_mut().filter(|pending| pending.has_shape_of(header)) {
+                    let (sent, got) = (pending.transaction, header.transaction);
+                    pending.failure = Failure::WrongHeader { field: HeaderField::Transaction, sent, got };
+                }
+            }
+        }
+        self.stray(frame, "not the reply to a current request", report);
+    }
+
+    fn judge_anonymous(&mut self, now: Instant, header: Header, frame: &[u8], report: &mut impl FnMut(Event<'_>)) {
+        let print = repeats::fingerprint(frame);
+        let sent = self.pending.first().map_or(now, |pending| pending.sent);
+        let quiet = self.last_asked.map(|(_, timeout)| timeout).unwrap_or_default();
+        let is_alike = self.repeats.is_like_previous(header.unit, print, now, sent, quiet);
+        let any_unit = self.framing == Framing::Tcp;
+        let is_from_unit = |pending: &Pending| any_unit || pending.unit == header.unit;
+        let Some(mut pending) = self.pending.pop_if(|pending| is_from_unit(pending) && pending.has_shape_of(header))
+        else {
+            let was_owed = self.owing.iter().position(|&unit| any_unit || unit == header.unit);
+            match (was_owed, self.pending.first_mut()) {
+                (Some(index), _) => drop(self.owing.swap_remove(index)),
+                _ if is_alike => self.repeats.caught(header.unit, now),
+                (_, Some(pending)) if is_from_unit(pending) => pending.failure = Failure::WrongLength,
+                (_, Some(pending)) if pending.has_shape_of(header) => pending.failure = wrong_unit(pending, header),
+                _ => {}
+            }
+            return self.stray(frame, "not the reply to the current request", report);
+        };
+        if let Some(earlier) = pending.held.take() {
+            self.repeats.caught(header.unit, now);
+            self.stray(&earlier.frame, "a repeat of the previous reply", report);
+        }
+        let data = if any_unit { &frame[9..] } else { &frame[3..frame.len() - 2] };
+        let all_zero = data.iter().all(|&byte| byte == 0);
+        let doubt = if is_alike { self.repeats.doubt(header.unit, pending.read, print, all_zero, now) } else { None };
+        let Some(doubt) = doubt else { return self.accept(now, pending, frame, report) };
+        if doubt == Doubt::Slight {
+            pending.deadline = pending.deadline.min(now + (now - sent) + self.byte_timeout);
+        }
+        pending.held = Some(Held { frame: frame.to_vec(), at: now, doubt });
+        self.pending.push(pending);
+    }
+}
+
+fn wrong_unit(pending: &Pending, header: Header) -> Failure {
+    Failure::WrongHeader { field: HeaderField::Unit, sent: pending.unit.into(), got: header.unit.into() }
+}

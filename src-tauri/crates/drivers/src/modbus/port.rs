@@ -1,0 +1,134 @@
+//! Opens sockets and serial ports.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use floorwatch_model::{Endpoint, Parity, SerialPort, Transport, host_and_port};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::timeout;
+use tokio_serial::{DataBits, SerialPort as _, SerialStream, StopBits};
+
+use super::wording;
+
+/// Where Linux names each USB adapter by its maker and serial number. Windows keeps an adapter's COM name itself.
+const STABLE_NAMES: &str = "/dev/serial/by-id";
+
+pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+
+/// Remembers which adapter a port's name meant, because the name can pass to another when adapters are replugged.
+#[derive(Debug, Default)]
+pub(super) struct Opener {
+    stable_name: Option<PathBuf>,
+}
+
+impl Opener {
+    /// The error is for showing.
+    pub(super) async fn open(&mut self, transport: &Transport, limit: Duration) -> Result<Box<dyn Stream>, String> {
+        match transport {
+            Transport::Tcp { endpoint, .. } | Transport::RtuOverTcp(endpoint) => {
+                Ok(Box::new(connect(endpoint, limit).await?))
+            }
+            Transport::Serial(settings) => {
+                let path = self.resolve(&settings.port, Path::new(STABLE_NAMES))?;
+                let settings = settings.clone();
+                // Opening a port blocks, for seconds with some adapters.
+                let name = settings.port.clone();
+                match timeout(limit, tokio::task::spawn_blocking(move || open_serial(&path, &settings))).await {
+                    Ok(Ok(opened)) => Ok(Box::new(opened.map_err(|error| wording::cannot_open(&name, &error))?)),
+                    _ => Err(wording::port_lost(&name)),
+                }
+            }
+        }
+    }
+
+    fn resolve(&mut self, port: &str, stable_names: &Path) -> Result<String, String> {
+        // A link is the user's own stable name.
+        if Path::new(port).is_symlink() {
+            self.stable_name = None;
+            return Ok(port.to_owned());
+        }
+        match (&self.stable_name, stable_name_of(Path::new(port), stable_names)) {
+            (Some(known), _) if known.exists() => Ok(known.to_string_lossy().into_owned()),
+            (Some(known), Some(other)) => Err(format!(
+                "{port} is now a different adapter, which may lead to other machines. Plug in {} again, or set port to {}.",
+                known.display(),
+                other.display()
+            )),
+            (Some(_), None) => Ok(port.to_owned()),
+            (None, found) => {
+                self.stable_name = found;
+                Ok(port.to_owned())
+            }
+        }
+    }
+}
+
+fn stable_name_of(port: &Path, stable_names: &Path) -> Option<PathBuf> {
+    let mut links = stable_names.read_dir().ok()?.flatten().map(|entry| entry.path());
+    let device = port.canonicalize().ok()?;
+    links.find(|link| link.canonicalize().is_ok_and(|target| target == device))
+}
+
+/// Each of a name's addresses gets the whole time limit.
+async fn connect(endpoint: &Endpoint, limit: Duration) -> Result<TcpStream, String> {
+    let Ok(Ok(addresses)) = timeout(limit * 3, lookup_host((endpoint.host.as_str(), endpoint.port))).await else {
+        return Err(wording::unknown_host(&endpoint.host));
+    };
+    let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
+    for address in addresses {
+        let connected = timeout(limit, TcpStream::connect(address)).await;
+        match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
+            Ok(stream) => return Ok(stream),
+            Err(error) => failure = error,
+        }
+    }
+    Err(wording::cannot_connect(&host_and_port(&endpoint.host, endpoint.port), &failure))
+}
+
+fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<SerialStream> {
+    let builder = tokio_serial::new(path, settings.baud)
+        .parity(match settings.parity {
+            Parity::None => tokio_serial::Parity::None,
+            Parity::Even => tokio_serial::Parity::Even,
+            Parity::Odd => tokio_serial::Parity::Odd,
+        })
+        .data_bits(if settings.data_bits == 7 { DataBits::Seven } else { DataBits::Eight })
+        .stop_bits(if settings.stop_bits == 2 { StopBits::Two } else { StopBits::One });
+    let stream = SerialStream::open(&builder)?;
+    stream.clear(tokio_serial::ClearBuffer::Input)?;
+    Ok(stream)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::fs;
+    use std::os::unix::fs::symlink;
+
+    use super::*;
+
+    #[test]
+    fn an_adapter_is_followed_to_its_new_name_and_no_other_takes_its_place() {
+        let dev = tempfile::tempdir().unwrap();
+        let at = |name: &str| dev.path().join(name);
+        let plug = |adapter: &str, name: &str| {
+            fs::write(at(name), "").unwrap();
+            symlink(at(name), at("by-id").join(adapter)).unwrap();
+        };
+        fs::create_dir(at("by-id")).unwrap();
+        let (mut opener, port) = (Opener::default(), at("ttyUSB0").to_str().unwrap().to_owned());
+        plug("first", "ttyUSB0");
+        assert_eq!(opener.resolve(&port, &at("by-id")).unwrap(), port);
+
+        fs::remove_file(at("by-id/first")).unwrap();
+        plug("second", "ttyUSB0");
+        assert!(opener.resolve(&port, &at("by-id")).unwrap_err().contains("a different adapter"));
+
+        plug("first", "ttyUSB1");
+        let found = opener.resolve(&port, &at("by-id")).unwrap();
+        assert_eq!(fs::canonicalize(found).unwrap(), at("ttyUSB1").canonicalize().unwrap());
+    }
+}

@@ -1,0 +1,4 @@
+//! The Modbus driver on real sockets and pseudo-terminals, against the simulator's faulty devices.
+
+mod reading;
+mod rig;

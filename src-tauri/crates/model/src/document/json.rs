@@ -157,6 +157,7 @@ impl<'a> Parser<'a> {
             '“' | '”' | '„' | '‘' | '’' => {
                 self.fail("curly quotes come from a word processor; type plain \" quotes")
             }
+            '`' => self.fail("the ``` lines were copied with the text; remove them"),
             '#' => self.fail("a comment starts with //, not #"),
             other => self.fail(format!("{} (U+{:04X}) does not belong here", quoted(&other.to_string()), other as u32)),
         }

@@ -63,9 +63,9 @@ fn decode(bytes: &[u8]) -> Result<Text, ReadError> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (decoded, guessed_at) = match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(decoded) => (decoded, None),
-        None if encoding == UTF_8 && mark == 0 => {
+        None if encoding == UTF_8 => {
             let line = bytes[..Encoding::utf8_valid_up_to(bytes)].split(|&byte| byte == b'\n').count();
-            (WINDOWS_1252.decode_without_bom_handling(bytes).0, Some(line as u32))
+            (with_western_bytes(bytes).into(), Some(line as u32))
         }
         None => return Err(ReadError::NotText),
     };
@@ -75,6 +75,16 @@ fn decode(bytes: &[u8]) -> Result<Text, ReadError> {
     // Some tools add a second mark, and DOS tools end a file with Ctrl-Z.
     let body = decoded.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     Ok(Text { content: body.replace("\r\n", "\n").replace('\r', "\n"), had_crlf: body.contains("\r\n"), guessed_at })
+}
+
+/// What is valid UTF-8 stays so, since a file that two editors have saved holds both.
+fn with_western_bytes(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 /// These files are mostly ASCII, so in UTF-16 every other byte is mostly zero.

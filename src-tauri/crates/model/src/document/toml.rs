@@ -29,6 +29,10 @@ fn explain(error: &TomlError, text: &str) -> String {
     }
     let mend = if line.contains(['“', '”', '„', '‘', '’']) {
         "curly quotes come from a word processor, so type plain \" quotes"
+    } else if line.contains(|character: char| character.is_whitespace() && !character.is_ascii()) {
+        "the line holds a no-break or wide space from a web page or a document, so type its spaces again"
+    } else if line.starts_with("```") {
+        "the ``` lines were copied with the text, so remove them"
     } else if line.contains('\\') {
         "put a path with backslashes in single quotes, as in 'C:\\certs\\ca.pem'"
     } else if line.trim_start().starts_with("//") {

@@ -25,7 +25,7 @@ pub fn closest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>)
         return None;
     }
     let written = written.trim().to_lowercase();
-    let tolerated = (written.len() / 3).max(1);
+    let tolerated = (written.chars().count() / 3).max(1);
     let likeness = |candidate: &'a str| {
         let lower = candidate.to_lowercase();
         let distance = strsim::osa_distance(&written, &lower);

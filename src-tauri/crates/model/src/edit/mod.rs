@@ -30,7 +30,7 @@ use site_file::SiteFile;
 pub enum EditError {
     #[error("{}", .0.iter().map(|problem| problem.message.as_str()).collect::<Vec<_>>().join("\n"))]
     Refused(Vec<Problem>),
-    #[error("{SITE_FILE} has no {kind} named {}; it may have been changed elsewhere, so open Setup again", quoted(.name))]
+    #[error("{SITE_FILE} has no {kind} named {}; it was changed elsewhere, so open Setup again", quoted(.name))]
     NoSuchEntry { kind: &'static str, name: String },
     #[error("{0} already exists; change its settings instead")]
     AlreadyExists(PathBuf),

@@ -41,7 +41,8 @@ fn each_condition_is_understood() {
 
 #[test]
 fn an_alarm_gives_priority_to_all_that_it_rests_on() {
-    let keys = r#""tag": "on", "severity_when_stopped": "Low", "on_delay": 1.5, "enabled_when": {"tag": "temp", "at_least": 5}"#;
+    let keys = r#""tag": "on", "severity_when_stopped": "Low", "on_delay": 1.5,
+                  "enabled_when": {"tag": "temp", "at_least": 5}"#;
     let profile = profile(&tags(), &format!(r#", "running_tag": "on"{}"#, one_alarm(keys)));
     let alarm = &profile.alarms[0];
     assert_eq!((alarm.severity, alarm.severity_when_stopped), (Severity::Medium, Some(Severity::Low)));

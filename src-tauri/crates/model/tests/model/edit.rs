@@ -207,3 +207,34 @@ fn profiles_are_listed_with_their_mistakes() {
     assert_eq!(own[0].link.parity.as_deref(), Some("none"));
     assert_eq!((own[1].key.as_str(), own[1].tags, own[1].protocol.as_deref()), ("plain", 1, Some("modbus-tcp")));
 }
+
+#[cfg(unix)]
+#[test]
+fn an_edit_keeps_the_files_permissions_and_any_link_to_it() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = Folder::with("");
+    let (link, target) = (folder.path().join("site.toml"), folder.path().join("managed.toml"));
+    std::fs::rename(&link, &target).unwrap();
+    symlink(&target, &link).unwrap();
+    std::fs::set_permissions(&target, PermissionsExt::from_mode(0o640)).unwrap();
+    let renamed = GatewayForm { name: "hmi-2".into(), ..edit::read_forms(folder.path()).unwrap().gateway };
+    edit::set_gateway(folder.path(), &renamed).unwrap();
+    assert_eq!(folder.read("managed.toml"), GATEWAY.replace("hmi-1", "hmi-2"));
+    assert!(link.is_symlink() && target.metadata().unwrap().permissions().mode() & 0o777 == 0o640);
+}
+
+#[test]
+fn an_email_route_reads_back_as_it_was_saved() {
+    let folder = Folder::with("");
+    let form = NotifyForm {
+        name: "Day shift".into(),
+        severities: vec![Severity::Critical],
+        email: vec!["shift-a@example.com".into()],
+        from: Some("hmi@example.com".into()),
+        smtp: Some(edit::SmtpForm { host: "mail".into(), port: Some(2525.0), ..Default::default() }),
+        ..NotifyForm::default()
+    };
+    let checked = edit::check_notify(folder.path(), &form).unwrap();
+    edit::save_notify(folder.path(), None, &form).unwrap();
+    assert_eq!((edit::read_forms(folder.path()).unwrap().notify, folder.site().notify), (vec![form], vec![checked]));
+}

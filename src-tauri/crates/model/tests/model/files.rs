@@ -32,6 +32,9 @@ fn files_saved_on_windows_read_as_clean_ones_do() {
     let guessed = folder.write("site.toml", western(&site)).write("profiles/p.json", western(&profile)).load();
     assert_eq!(guessed.site, clean.site);
     assert_problems(&guessed.problems, &["site.toml:6: the file is not UTF-8", "p.json:1: the file is not UTF-8"]);
+
+    let mixed = folder.write("site.toml", [site.as_bytes(), b"# 20 \xB0C"].concat()).load();
+    assert_eq!((&mixed.site, mixed.problems[0].line), (&clean.site, Some(9)));
 }
 
 #[test]
@@ -61,6 +64,7 @@ fn broken_json_is_explained_on_its_line() {
         ("{\"scale\": 0,5}", "write 0.5, not 0,5"),
         ("{“name”: 1}", "curly quotes"),
         ("{\"name\": \"C:\\users\"}", "backslash"),
+        ("```json\n{}\n```", "remove them"),
         ("{} {}", "more after the end"),
     ] {
         assert_refused(json, &[expected]);
@@ -131,14 +135,17 @@ fn damaged(text: String, separator: &'static str) -> impl Strategy<Value = Strin
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 500, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 500, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Config::default()
+    })]
 
     #[test]
     fn a_damaged_profile_is_sound_or_explained(json in damaged(examples("profiles.md", "json").remove(0), ": ")) {
         match profile_from_json(&json) {
             Ok(profile) => {
                 let image = Image::new(&profile);
-                prop_assert_eq!(image.cells.len() + image.texts.len(), profile.tags.iter().map(|tag| tag.len).sum::<usize>());
+                let elements: usize = profile.tags.iter().map(|tag| tag.len).sum();
+                prop_assert_eq!(image.cells.len() + image.texts.len(), elements);
                 prop_assert!(profile.alarms.iter().all(|alarm| !profile.tags[alarm.tag].is_text()));
             }
             Err(problems) => prop_assert!(!problems.is_empty()),
@@ -149,8 +156,9 @@ proptest! {
     fn a_damaged_site_loses_no_device_silently(text in damaged(examples("site-file.md", "toml").concat(), " = ")) {
         let loaded = Folder::with("").write("site.toml", &text).load();
         prop_assert!(loaded.refused.iter().all(|device| !device.problems.is_empty()));
+        let written = text.matches("[[device]]").count();
         match loaded.site {
-            Some(site) => prop_assert_eq!(site.devices.len() + loaded.refused.len(), text.matches("[[device]]").count()),
+            Some(site) => prop_assert_eq!(site.devices.len() + loaded.refused.len(), written),
             None => prop_assert!(loaded.problems.iter().any(|problem| problem.is_error())),
         }
     }

@@ -1,3 +1,54 @@
 //! The Floorwatch gateway with no window, and the commissioning tools.
 
-fn main() {}
+mod check;
+mod decode;
+mod export;
+mod output;
+mod read;
+mod run;
+mod simulate;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+#[derive(Parser)]
+#[command(name = "floorwatch-cli", version, about)]
+#[command(after_help = "Exit status: 0 on success, 1 when a device or broker failed, 2 for bad arguments or files.")]
+struct Cli {
+    /// The data folder, which holds site.toml [default: floorwatch, in this user's data folder]
+    #[arg(long, global = true, value_name = "DIR")]
+    dir: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the gateway until Ctrl-C or SIGTERM
+    Run(run::Args),
+    /// Validate the data folder or one profile, and show the read plan and bus load
+    Check(check::Args),
+    /// Read every tag of one device, once
+    Read(read::Args),
+    /// Print an MQTT payload of any of our formats as JSON
+    Decode(decode::Args),
+    /// Write history or the alarm journal as CSV
+    Export(export::Args),
+    /// Serve the demo plant on loopback, and print a site.toml that reaches it
+    Simulate(simulate::Args),
+}
+
+fn main() -> ExitCode {
+    let Cli { dir, command } = Cli::parse();
+    let folder = || dir.clone().unwrap_or_else(floorwatch_engine::default_folder);
+    match command {
+        Command::Run(args) => run::run(dir, &args).err().unwrap_or_default(),
+        Command::Check(args) => check::run(&folder(), &args),
+        Command::Read(args) => read::run(&folder(), &args),
+        Command::Decode(args) => decode::run(args),
+        Command::Export(args) => export::run(&folder(), args),
+        Command::Simulate(args) => simulate::run(&args).err().unwrap_or_default(),
+    }
+}

@@ -1,1 +1,28 @@
 //! Starts and supervises the gateway; the only API that the app and the command line see.
+
+pub mod commission;
+mod engine;
+mod folder;
+mod gateway;
+pub mod logging;
+mod machine;
+mod plant;
+pub mod stop_signal;
+mod supervisor;
+mod trails;
+mod troubles;
+pub mod view;
+mod watch;
+
+pub use engine::{Engine, StartError};
+pub use floorwatch_alarms as alarms;
+pub use floorwatch_drivers as drivers;
+pub use floorwatch_history as history;
+pub use floorwatch_model as model;
+pub use floorwatch_simulator as simulator;
+pub use floorwatch_store as store;
+pub use floorwatch_uplink as uplink;
+pub use floorwatch_wire as wire;
+pub use folder::{default_folder, demo_folder};
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

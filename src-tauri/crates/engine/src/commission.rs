@@ -1,0 +1,48 @@
+//! Tools that work on a device with no gateway running.
+
+use std::sync::Arc;
+
+use floorwatch_model::{Device, Group, LinkChange, Observer, Scan, Stamp};
+use floorwatch_rules::LiveValues;
+use parking_lot::Mutex;
+
+#[derive(Debug, Clone)]
+pub struct SingleRead {
+    /// Every tag, and `$link`. It has no place in the device's sequence, so its `seq` is 0.
+    pub group: Group,
+    /// Why the device could not be reached.
+    pub link_fault: Option<String>,
+}
+
+/// Reads every tag once, through the same driver and rules as the gateway.
+pub async fn read_device(device: &Arc<Device>) -> SingleRead {
+    let state = State { live: LiveValues::new(device.profile.clone()), at: Stamp::now(), link_fault: None };
+    let state = Arc::new(Mutex::new(state));
+    floorwatch_drivers::read_once(device.clone(), Box::new(Collector(state.clone()))).await;
+    let state = state.lock();
+    let readings = state.live.all_readings();
+    let group = Group { source: device.source.clone(), seq: 0, ts_ms: state.at.unix_ms, urgent: false, readings };
+    SingleRead { group, link_fault: state.link_fault.clone() }
+}
+
+struct State {
+    live: LiveValues,
+    at: Stamp,
+    link_fault: Option<String>,
+}
+
+struct Collector(Arc<Mutex<State>>);
+
+impl Observer for Collector {
+    fn link(&mut self, change: LinkChange, _at: Stamp) {
+        let mut state = self.0.lock();
+        state.live.link(change == LinkChange::Up);
+        state.link_fault = change.into_fault();
+    }
+
+    fn scan(&mut self, scan: Scan<'_>) {
+        let mut state = self.0.lock();
+        state.live.apply(&scan);
+        state.at = scan.at;
+    }
+}

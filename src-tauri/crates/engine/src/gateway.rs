@@ -1,0 +1,187 @@
+//! The running parts, and how a configuration is applied to them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use floorwatch_alarms::AlarmCentre;
+use floorwatch_drivers::Drivers;
+use floorwatch_history::History;
+use floorwatch_model::{LoadedSite, Problem, RefusedDevice, Site, Uplink, load_site};
+use floorwatch_store::Store;
+use floorwatch_uplink::{UplinkHandle, UplinkStatus};
+use parking_lot::{Mutex, RwLock};
+use tokio::runtime::Handle;
+
+use crate::machine::Machine;
+use crate::plant::{Machines, Roster};
+use crate::watch::FileWatch;
+
+pub(crate) struct Gateway {
+    pub(crate) store: Store,
+    pub(crate) alarms: AlarmCentre,
+    pub(crate) history: History,
+    pub(crate) machines: Arc<Machines>,
+    pub(crate) uplinks: RwLock<Vec<RunningUplink>>,
+    pub(crate) configuration: RwLock<Arc<Configuration>>,
+    /// Held through a whole reload, so that two never interleave. `None` once the gateway has stopped.
+    pub(crate) watch: Mutex<Option<FileWatch>>,
+    pub(crate) drivers: Drivers,
+    pub(crate) polling: Handle,
+    pub(crate) started_at: Instant,
+}
+
+pub(crate) struct RunningUplink {
+    pub(crate) config: Arc<Uplink>,
+    pub(crate) handle: UplinkHandle,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Configuration {
+    /// What is running.
+    pub(crate) site: Arc<Site>,
+    pub(crate) refused: Vec<RefusedDevice>,
+    /// Of the files as they are now.
+    pub(crate) problems: Vec<Problem>,
+    /// The files hold a broken edit, and `site` is the last good configuration.
+    pub(crate) edit_refused: bool,
+}
+
+impl Gateway {
+    pub(crate) fn configuration(&self) -> Arc<Configuration> {
+        self.configuration.read().clone()
+    }
+
+    pub(crate) fn uplink_statuses(&self) -> Vec<UplinkStatus> {
+        self.uplinks.read().iter().map(|uplink| uplink.handle.status()).collect()
+    }
+
+    pub(crate) fn reload_if_edited(&self) {
+        let edited = self.watch.lock().as_mut().is_some_and(FileWatch::has_settled_edit);
+        if edited {
+            self.reload();
+        }
+    }
+
+    pub(crate) fn reload(&self) {
+        let mut watch = self.watch.lock();
+        let Some(watch) = watch.as_mut() else { return };
+        let before = self.configuration();
+        let read_from = SystemTime::now();
+        let loaded = load_site(&before.site.folder);
+        let acceptable = harms_nothing(&loaded, &before, &self.machines.roster());
+        let LoadedSite { site, refused, problems, files } = loaded;
+        *watch = FileWatch::new(files, read_from);
+        log_problems(problems.iter().filter(|problem| !before.problems.contains(problem)));
+        let after = match site.filter(|_| acceptable) {
+            Some(site) => {
+                if site != *before.site {
+                    self.apply(&site, Some(&before.site));
+                    tracing::info!("the edited configuration is running");
+                }
+                Configuration { site: Arc::new(site), refused, problems, edit_refused: false }
+            }
+            None => {
+                tracing::error!("the edit was refused; the last good configuration keeps running");
+                Configuration { problems, edit_refused: true, ..Configuration::clone(&before) }
+            }
+        };
+        *self.configuration.write() = Arc::new(after);
+    }
+
+    /// Touches only what differs from `before`.
+    pub(crate) fn apply(&self, site: &Site, before: Option<&Site>) {
+        // Uplinks name themselves after the gateway, so they start again when it is renamed.
+        let names = |site: &Site| (site.gateway.name.clone(), site.gateway.site.clone());
+        let renamed = before.is_some_and(|before| names(before) != names(site));
+        self.stop_uplinks(|uplink| renamed || !site.uplinks.contains(uplink));
+        self.store.set_consumers(&site.uplinks, !site.history.keep.is_zero());
+        self.history.configure(site.history);
+        self.apply_devices(site);
+        self.start_uplinks(site);
+    }
+
+    fn apply_devices(&self, site: &Site) {
+        let wanted: HashMap<_, _> =
+            site.devices.iter().filter(|device| device.enabled).map(|device| (device.name.as_str(), device)).collect();
+        let roster = self.machines.roster();
+        let is_unchanged = |machine: &&Arc<Machine>| {
+            machine.full_refresh == site.gateway.full_refresh
+                && wanted.get(machine.device.name.as_str()).is_some_and(|&device| *device == machine.device)
+        };
+        let (kept, changed): (Vec<_>, Vec<_>) = roster.all.iter().partition(is_unchanged);
+        // Every old poller stops first, so that a port is free before it is opened with new settings.
+        for machine in changed {
+            if wanted.contains_key(machine.device.name.as_str()) { machine.stop() } else { machine.retire() }
+        }
+        self.alarms.configure(site);
+        self.history.keep_devices(&wanted.keys().copied().collect::<Vec<_>>());
+        let kept: HashMap<_, _> = kept.into_iter().map(|machine| (machine.device.name.as_str(), machine)).collect();
+        let _runtime = self.polling.enter();
+        let machines = site.devices.iter().filter(|device| device.enabled).map(|device| {
+            let refresh = site.gateway.full_refresh;
+            let start = || Arc::new(Machine::start(device.clone(), refresh, &self.drivers, &self.store, &self.alarms));
+            kept.get(device.name.as_str()).map_or_else(start, |&machine| machine.clone())
+        });
+        self.machines.replace(machines.collect());
+    }
+
+    fn start_uplinks(&self, site: &Site) {
+        let mut uplinks = self.uplinks.write();
+        let mut kept = std::mem::take(&mut *uplinks);
+        for config in &site.uplinks {
+            let handle = match kept.iter().position(|running| running.config == *config) {
+                Some(index) => kept.swap_remove(index).handle,
+                None => {
+                    UplinkHandle::start(config.clone(), site.gateway.clone(), self.store.clone(), self.machines.clone())
+                }
+            };
+            handle.devices_changed();
+            uplinks.push(RunningUplink { config: config.clone(), handle });
+        }
+    }
+
+    /// Side by side, since each may wait for its broker.
+    fn stop_uplinks(&self, should_stop: impl Fn(&Arc<Uplink>) -> bool) {
+        let stopping: Vec<_> = (self.uplinks.write())
+            .extract_if(.., |running| should_stop(&running.config))
+            .map(|running| self.polling.spawn(async move { running.handle.stop().await }))
+            .collect();
+        for stopped in stopping {
+            if let Err(fault) = self.polling.block_on(stopped) {
+                tracing::error!("an uplink did not stop cleanly: {fault}");
+            }
+        }
+    }
+
+    /// Upstream first, so that everything that was read is stored.
+    pub(crate) fn stop(&self) {
+        if self.watch.lock().take().is_none() {
+            return;
+        }
+        self.machines.roster().all.iter().for_each(|machine| machine.stop());
+        self.alarms.stop();
+        self.store.flush();
+        self.stop_uplinks(|_| true);
+        self.history.stop();
+        self.store.close();
+    }
+}
+
+/// An edit with mistakes is taken only where they lie in devices that are not running anyway.
+fn harms_nothing(loaded: &LoadedSite, before: &Configuration, running: &Roster) -> bool {
+    let Some(site) = &loaded.site else { return false };
+    if loaded.refused.iter().any(|refused| running.named(&refused.name).is_some()) {
+        return false;
+    }
+    // A newly refused device may be a running one whose name was damaged.
+    let newly_refused = loaded.refused.iter().any(|now| before.refused.iter().all(|then| then.name != now.name));
+    let still_listed = site.devices.iter().filter(|device| running.named(&device.name).is_some()).count();
+    !newly_refused || still_listed == running.all.len()
+}
+
+pub(crate) fn log_problems<'a>(problems: impl Iterator<Item = &'a Problem>) {
+    for problem in problems {
+        if problem.is_error() { tracing::error!("{problem}") } else { tracing::warn!("{problem}") }
+    }
+}

@@ -1,0 +1,145 @@
+//! One polled device: from its driver's scans, through the rules and alarms, to the store.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_alarms::{AlarmCentre, DeviceAlarms};
+use floorwatch_drivers::{Drivers, Poller};
+use floorwatch_model::{Device, Group, LinkChange, Observer, Readings, Scan, Source, Stamp};
+use floorwatch_rules::{LiveValues, Report, Reporter};
+use floorwatch_store::Store;
+use parking_lot::{Mutex, MutexGuard};
+
+use crate::trails::Trails;
+
+pub(crate) struct Machine {
+    pub(crate) device: Arc<Device>,
+    pub(crate) full_refresh: Duration,
+    /// Never locked while `pipeline` is: stopping a poller waits for its observer.
+    poller: Mutex<Option<Poller>>,
+    pipeline: Arc<Mutex<Pipeline>>,
+}
+
+/// The driver's task locks this for each scan, so everyone else holds it only briefly.
+pub(crate) struct Pipeline {
+    pub(crate) live: LiveValues,
+    pub(crate) trails: Trails,
+    pub(crate) link_changed_at: Instant,
+    /// Why the link is down, while it is.
+    pub(crate) link_fault: Option<String>,
+    link_reported_at: Instant,
+    reporter: Reporter,
+    alarms: Option<DeviceAlarms>,
+    source: Arc<Source>,
+    store: Store,
+}
+
+impl Machine {
+    pub(crate) fn start(
+        device: Arc<Device>,
+        full_refresh: Duration,
+        drivers: &Drivers,
+        store: &Store,
+        alarms: &AlarmCentre,
+    ) -> Self {
+        let now = Instant::now();
+        let pipeline = Arc::new(Mutex::new(Pipeline {
+            live: LiveValues::new(device.profile.clone()),
+            trails: Trails::default(),
+            link_changed_at: now,
+            link_fault: None,
+            link_reported_at: now,
+            reporter: Reporter::new(&device.profile),
+            alarms: Some(alarms.watch(&device)),
+            source: device.source.clone(),
+            store: store.clone(),
+        }));
+        let poller = drivers.start(device.clone(), full_refresh, Box::new(Feed(pipeline.clone())));
+        Self { device, full_refresh, poller: Mutex::new(Some(poller)), pipeline }
+    }
+
+    pub(crate) fn pipeline(&self) -> MutexGuard<'_, Pipeline> {
+        self.pipeline.lock()
+    }
+
+    /// `None` once the machine has stopped.
+    pub(crate) fn with_poller<T>(&self, ask: impl FnOnce(&Poller) -> T) -> Option<T> {
+        self.poller.lock().as_ref().map(ask)
+    }
+
+    /// Nothing more is read or raised once this returns, whoever still holds the machine.
+    pub(crate) fn stop(&self) {
+        drop(self.poller.lock().take());
+        self.pipeline().alarms = None;
+    }
+
+    /// For a machine that is no longer polled: receivers must not keep its last values as good ones.
+    pub(crate) fn retire(&self) {
+        self.stop();
+        let mut pipeline = self.pipeline();
+        if pipeline.live.link_up() == Some(true) {
+            pipeline.set_link(false, Stamp::now());
+        }
+    }
+
+    pub(crate) fn current(&self) -> Group {
+        let pipeline = self.pipeline();
+        pipeline.group(pipeline.live.all_readings(), false, Stamp::now())
+    }
+}
+
+impl Pipeline {
+    /// `repeat_link` is how often a lost link is reported again.
+    pub(crate) fn tick(&mut self, now: Stamp, repeat_link: Option<Duration>) {
+        if let Some(alarms) = &mut self.alarms {
+            alarms.tick(&self.live, now);
+        }
+        let is_due = |every| now.monotonic.duration_since(self.link_reported_at) >= every;
+        if self.live.link_up() == Some(false) && repeat_link.is_some_and(is_due) {
+            self.link_reported_at = now.monotonic;
+            self.store.append(self.group(self.live.link_reading(), true, now));
+        }
+    }
+
+    fn set_link(&mut self, up: bool, at: Stamp) {
+        (self.link_changed_at, self.link_reported_at) = (at.monotonic, at.monotonic);
+        self.live.link(up);
+        let report = self.reporter.link(&self.live, at);
+        self.submit(report, at);
+    }
+
+    fn submit(&self, report: Report, at: Stamp) {
+        for (readings, urgent) in [(report.urgent, true), (report.batched, false)] {
+            if !readings.is_empty() {
+                self.store.append(self.group(readings, urgent, at));
+            }
+        }
+    }
+
+    fn group(&self, readings: Readings, urgent: bool, at: Stamp) -> Group {
+        Group { source: self.source.clone(), seq: 0, ts_ms: at.unix_ms, urgent, readings }
+    }
+}
+
+struct Feed(Arc<Mutex<Pipeline>>);
+
+impl Observer for Feed {
+    fn link(&mut self, change: LinkChange, at: Stamp) {
+        let pipeline = &mut *self.0.lock();
+        pipeline.set_link(change == LinkChange::Up, at);
+        if let Some(alarms) = &mut pipeline.alarms {
+            alarms.link(&change, at);
+        }
+        pipeline.link_fault = change.into_fault();
+    }
+
+    fn scan(&mut self, scan: Scan<'_>) {
+        let pipeline = &mut *self.0.lock();
+        pipeline.live.apply(&scan);
+        let report = pipeline.reporter.scan(&pipeline.live, scan.at, scan.refresh);
+        pipeline.submit(report, scan.at);
+        if let Some(alarms) = &mut pipeline.alarms {
+            alarms.scan(&pipeline.live, scan.at);
+        }
+    }
+}

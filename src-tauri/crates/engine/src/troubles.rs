@@ -1,0 +1,139 @@
+//! Turns the health of Floorwatch's own parts into system alarms. The alarm centre applies the delays.
+
+use floorwatch_alarms::Trouble;
+use floorwatch_model::Stamp;
+use floorwatch_uplink::{CredentialExpiry, CredentialKind, UplinkStatus};
+
+use crate::gateway::{Configuration, Gateway};
+
+const NEARLY_FULL: f64 = 0.8;
+const LOW_DISK_BYTES: u64 = 512 << 20;
+const DAY_MS: i64 = 86_400_000;
+const EXPIRY_NOTICE_MS: i64 = 14 * DAY_MS;
+/// Longer than the time between two checks.
+const RECENT_S: f64 = 3.0;
+
+/// Counters as they stood at the last check.
+#[derive(Debug, Default)]
+pub(crate) struct Troubles {
+    stored_lost: u64,
+    history_lost: u64,
+    abandoned: u64,
+    crashes: u64,
+}
+
+impl Troubles {
+    pub(crate) fn check(&mut self, gateway: &Gateway) {
+        let report = |kind, subject: &str, detail| gateway.alarms.trouble(kind, subject, detail);
+        for uplink in gateway.uplink_statuses() {
+            for (kind, detail) in of_uplink(&uplink, Stamp::now().unix_ms) {
+                report(kind, &uplink.name, detail);
+            }
+        }
+        report(Trouble::ConfigurationRefused, "", refusal(&gateway.configuration()));
+
+        let (store, history) = (gateway.store.health(), gateway.history.health());
+        let low = store.free_disk_bytes.filter(|&free| free < LOW_DISK_BYTES);
+        report(Trouble::DiskLow, "", low.map(|free| format!("{} MB are free.", free >> 20)));
+        let set_aside =
+            |file: String| format!("The database was damaged, and a new one was started. The old one is {file}.");
+        report(Trouble::StorageFailed, "", store.write_error.or(store.damaged_file.map(set_aside)));
+        report(Trouble::StorageFailed, "history", history.error.or(history.set_aside.map(set_aside)));
+
+        let lost = grown(&mut self.stored_lost, store.lost_values);
+        report(Trouble::DataDropped, "", lost.map(|count| format!("{count} values could not be stored.")));
+        let lost = grown(&mut self.history_lost, store.history_lost_values + history.lost_values);
+        report(Trouble::DataDropped, "history", lost.map(|count| format!("{count} values did not reach the history.")));
+        let lost = grown(&mut self.abandoned, store.abandoned.values + store.abandoned.events);
+        report(
+            Trouble::DataDropped,
+            "removed uplink",
+            lost.map(|count| format!("{count} values and events were never sent.")),
+        );
+
+        let roster = gateway.machines.roster();
+        let crashes = roster.all.iter().filter_map(|machine| machine.with_poller(|poller| u64::from(poller.crashes())));
+        let crashed = grown(&mut self.crashes, crashes.sum());
+        report(
+            Trouble::DriverCrashed,
+            "",
+            crashed.map(|_| "A driver stopped with a fault, and was started again.".to_owned()),
+        );
+    }
+}
+
+/// The new count, if it has grown since the last check.
+fn grown(seen: &mut u64, count: u64) -> Option<u64> {
+    (count > std::mem::replace(seen, count)).then_some(count)
+}
+
+fn refusal(configuration: &Configuration) -> Option<String> {
+    let mut errors = configuration.problems.iter().filter(|problem| problem.is_error());
+    let first = errors.next()?;
+    Some(match errors.count() {
+        0 => first.to_string(),
+        more => format!("{first} (and {more} more)"),
+    })
+}
+
+fn of_uplink(uplink: &UplinkStatus, now_ms: i64) -> [(Trouble, Option<String>); 4] {
+    let down = uplink.down_for_s.map(|_| uplink.last_error.clone().unwrap_or_else(|| "Not connected.".to_owned()));
+    let refused = uplink.refused.first().map(|topic| format!("The broker refuses {}: {}", topic.topic, topic.reason));
+    let dropped = uplink.dropped_ago_s.is_some_and(|ago| ago < RECENT_S).then(|| {
+        let time = |ms: Option<i64>| {
+            let at = ms.and_then(|ms| jiff::Timestamp::from_millisecond(ms).ok());
+            at.map(|at| at.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%F %T").to_string())
+                .unwrap_or_default()
+        };
+        let gone = uplink.dropped;
+        format!(
+            "{} values and {} events, read from {} to {}.",
+            gone.values,
+            gone.events,
+            time(gone.from_ms),
+            time(gone.to_ms)
+        )
+    });
+    [
+        (Trouble::UplinkDown, down.or(refused)),
+        (Trouble::BufferFull, (uplink.fill >= NEARLY_FULL).then(|| format!("{:.0}% full.", 100.0 * uplink.fill))),
+        (Trouble::DataDropped, dropped),
+        (Trouble::CredentialExpiring, uplink.expiry.and_then(|expiry| expiry_notice(expiry, now_ms))),
+    ]
+}
+
+fn expiry_notice(expiry: CredentialExpiry, now_ms: i64) -> Option<String> {
+    let what = match expiry.kind {
+        CredentialKind::ClientCertificate => "The client certificate",
+        CredentialKind::CaCertificate => "The CA certificate",
+        CredentialKind::Token => "The token",
+    };
+    match expiry.at_ms.saturating_sub(now_ms) {
+        ..=0 => Some(format!("{what} has expired.")),
+        ..DAY_MS => Some(format!("{what} expires within a day.")),
+        left @ ..EXPIRY_NOTICE_MS => Some(format!("{what} expires within {} days.", left / DAY_MS + 1)),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_expiry_gives_two_weeks_of_notice() {
+        let notice = |days: f64| {
+            expiry_notice(CredentialExpiry { kind: CredentialKind::Token, at_ms: (days * DAY_MS as f64) as i64 }, 0)
+        };
+        assert_eq!(notice(14.5), None);
+        assert_eq!(notice(13.5).unwrap(), "The token expires within 14 days.");
+        assert_eq!(notice(0.5).unwrap(), "The token expires within a day.");
+        assert_eq!(notice(-1.0).unwrap(), "The token has expired.");
+    }
+
+    #[test]
+    fn a_loss_is_reported_when_it_grows() {
+        let mut seen = 0;
+        assert_eq!([0, 5, 5, 7].map(|count| grown(&mut seen, count)), [None, Some(5), None, Some(7)]);
+    }
+}

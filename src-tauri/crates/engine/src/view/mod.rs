@@ -1,0 +1,12 @@
+//! Snapshots of what is on screen. The window pulls them, and nothing is pushed to it.
+
+mod current;
+mod fleet;
+mod machine;
+mod overview;
+mod value;
+
+pub use fleet::{Fleet, FleetGroup, FleetQuery, Tile};
+pub use machine::{LinkState, MachineQuery, MachineSummary, MachineView, TagRow};
+pub use overview::{Buffers, Overview};
+pub use value::LiveValue;

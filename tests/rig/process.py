@@ -10,14 +10,23 @@ from .wait import DEADLINE, wait_until
 
 
 class Process:
-    """Appends to `log_file`. One named *.log in the test's folder is shown when the test fails."""
+    """Appends to `log_file`. One named *.log in the test's folder is shown when the test fails.
 
-    def __init__(self, command: Sequence[str | Path], log_file: Path, env: Mapping[str, str] | None = None) -> None:
+    Standard output goes there too, unless it has an `output_file`.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[str | Path],
+        log_file: Path,
+        env: Mapping[str, str] | None = None,
+        output_file: Path | None = None,
+    ) -> None:
         self._log_file = log_file
-        with log_file.open("ab") as log:
+        with log_file.open("ab") as log, (output_file or log_file).open("ab") as output:
             self._log_start = log.tell()
             self._child = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env={**os.environ, **(env or {})}
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=log, env={**os.environ, **(env or {})}
             )
         self.pid = self._child.pid
 
@@ -26,7 +35,7 @@ class Process:
         return self._child.poll() is None
 
     def log(self) -> str:
-        """Standard output and error of this process alone."""
+        """What this process alone has added to the log."""
         return self._log_file.read_bytes()[self._log_start :].decode(errors="replace")
 
     def wait_for_log(self, text: str) -> None:

@@ -32,15 +32,16 @@ class Message:
 
 
 class Subscriber:
-    """Subscribed once it is made. Its session lasts, so it gets what was published while it was away."""
+    """Subscribed once it is made. Unless it is `mqtt5`, its session lasts, and it misses nothing while away."""
 
-    def __init__(self, port: int, topics: str = "#") -> None:
+    def __init__(self, port: int, topics: str = "#", mqtt5: bool = False) -> None:
         self._messages: list[Message] = []
         subscribed = threading.Event()
-        self._client = mqtt.Client(f"subscriber-{uuid.uuid4().hex[:12]}", clean_session=False)
+        name = f"subscriber-{uuid.uuid4().hex[:12]}"
+        self._client = mqtt.Client(name, protocol=mqtt.MQTTv5) if mqtt5 else mqtt.Client(name, clean_session=False)
         self._client.reconnect_delay_set(0.1, 0.5)
 
-        def on_connect(client: Any, _data: None, flags: dict[str, int], _code: int) -> None:
+        def on_connect(client: Any, _data: None, flags: dict[str, int], *_: object) -> None:
             if not flags["session present"]:
                 client.subscribe(topics, qos=1)
 

@@ -55,7 +55,9 @@ impl Dialer {
         if outcome.as_ref().is_err_and(|failure| failure.cause == Cause::WrongVersion || is_unclear(failure)) {
             outcome = self.attempt(broker, credentials, V3_1_1, will).await;
         }
-        outcome.inspect(|connection| drop(self.versions.insert(broker.to_string(), connection.version)))
+        let connection = outcome?;
+        self.versions.insert(broker.to_string(), connection.version);
+        Ok(connection)
     }
 
     async fn attempt(

@@ -22,11 +22,18 @@ impl Window {
     /// `ahead` is what was in flight when the message was sent.
     pub fn answered(&mut self, bytes: usize, ahead: usize, took: Duration) {
         self.quickest = self.quickest.min(took);
-        if ahead > 0 && took > self.quickest * 3 / 2 + SLACK {
-            self.bytes = self.bytes.saturating_sub(bytes / 2).max(LEAST_BYTES);
-        } else if 2 * (ahead + bytes) >= self.bytes {
-            self.bytes = (self.bytes + bytes).min(MOST_BYTES);
-        }
+        let allowed = self.quickest * 3 / 2 + SLACK;
+        // What could have been in flight, at the speed just seen, for the answer to come in the time allowed.
+        let fitting = ((ahead + bytes) as f64 * allowed.div_duration_f64(took).min(2.0)) as usize;
+        let wanted = if took <= allowed {
+            self.bytes.max(fitting)
+        } else if ahead == 0 {
+            // The link stood idle, however slow it is.
+            self.bytes.max(bytes + 1)
+        } else {
+            self.bytes.min(fitting)
+        };
+        self.bytes = wanted.clamp(LEAST_BYTES, MOST_BYTES);
     }
 }
 

@@ -1,0 +1,137 @@
+//! Files that are damaged, or not ours to change, and a disk that fails.
+#![allow(clippy::unwrap_used, reason = "a test may panic")]
+
+mod common;
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use common::*;
+use floorwatch_store::rusqlite::{self, Connection, ffi};
+use floorwatch_store::{DATABASE_FILE, Lane, Store, StoreError};
+
+fn open(folder: &Path) -> Store {
+    let store = Store::open(folder).unwrap();
+    store.set_consumers(&[uplink("plant", 1, 1 << 30)], false);
+    store
+}
+
+/// Closed, with a row for each of three groups of 1,000 values.
+fn with_a_backlog() -> (tempfile::TempDir, String) {
+    let (folder, press) = (tempfile::tempdir().unwrap(), source("press", 1000));
+    let store = open(folder.path());
+    for stamp in [0x11, 0x22, 0x33] {
+        store.append(group(&press, stamp));
+        store.flush();
+    }
+    (folder, store.epoch())
+}
+
+fn edit(folder: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(folder.join(DATABASE_FILE)).unwrap();
+    change(&mut bytes);
+    fs::write(folder.join(DATABASE_FILE), bytes).unwrap();
+}
+
+fn place_of_a_value(bytes: &[u8], stamp: u64) -> usize {
+    let values = stamp.to_le_bytes().repeat(100);
+    bytes.windows(values.len()).rposition(|window| window == values).unwrap()
+}
+
+#[test]
+fn a_newer_database_is_refused_untouched() {
+    let (folder, _) = with_a_backlog();
+    let path = folder.path().join(DATABASE_FILE);
+    Connection::open(&path).unwrap().pragma_update(None, "user_version", 900).unwrap();
+    let before = fs::read(&path).unwrap();
+    assert!(matches!(Store::open(folder.path()), Err(StoreError::Newer { found: 900, .. })));
+    assert!(fs::read(&path).unwrap() == before);
+}
+
+#[test]
+fn a_file_that_is_no_database_is_kept_and_replaced() {
+    let (folder, epoch) = with_a_backlog();
+    edit(folder.path(), |bytes| bytes[..100].fill(0x55));
+    let before = fs::read(folder.path().join(DATABASE_FILE)).unwrap();
+    let store = open(folder.path());
+    assert!(fs::read(store.health().damaged_file.unwrap()).unwrap() == before);
+    assert_ne!(store.epoch(), epoch);
+    store.append(group(&source("press", 1), 9));
+    store.flush();
+    assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [9]);
+}
+
+#[test]
+fn a_flipped_bit_costs_one_row_and_is_counted_once() {
+    let (folder, epoch) = with_a_backlog();
+    edit(folder.path(), |bytes| {
+        let at = place_of_a_value(bytes, 0x22);
+        bytes[at] ^= 1;
+    });
+    let store = open(folder.path());
+    let mut queue = store.queue("plant").unwrap();
+    assert_eq!(queue.read_groups(Lane::Routine, 1 << 20).unwrap().len(), 2);
+    queue.rewind();
+    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [0x11, 0x33]);
+    let backlog = queue.gauge().backlog();
+    assert_eq!((backlog.dropped.values, backlog.pending_values, store.epoch()), (1000, 0, epoch));
+}
+
+#[test]
+fn damage_found_while_running_is_kept_counted_and_survived() {
+    let (folder, epoch) = with_a_backlog();
+    edit(folder.path(), |bytes| {
+        // The link from one overflow page to the next.
+        let values = 0x22u64.to_le_bytes().repeat(100);
+        let page =
+            bytes.chunks_mut(1024).find(|page| page[..4] != [0; 4] && page.windows(800).any(|window| window == values));
+        page.unwrap()[..4].fill(0x7F);
+    });
+    let store = open(folder.path());
+    let (mut queue, install) = (store.queue("plant").unwrap(), store.install_id());
+    store.write(job(|commit| {
+        commit.retain("press", "active", b"kept".into());
+        Ok(())
+    }));
+    store.flush();
+    assert!(matches!(queue.read_groups(Lane::Routine, 1 << 20), Err(StoreError::Damaged(_))));
+    store.append(group(&source("press", 1), 9));
+    store.flush();
+    assert!(Path::new(&store.health().damaged_file.unwrap()).exists());
+    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [9]);
+    let new_epoch = store.epoch();
+    assert_ne!(new_epoch, epoch);
+    store.close();
+
+    let store = open(folder.path());
+    let queue = store.queue("plant").unwrap();
+    let dropped = queue.gauge().backlog().dropped;
+    assert_eq!((dropped.values, dropped.from_ms), (3000, Some(0x11)));
+    assert_eq!((store.epoch(), store.install_id(), store.health().damaged_file), (new_epoch, install, None));
+    assert_eq!(queue.retained_since(0).changed[0].payload, b"kept");
+}
+
+#[test]
+fn a_failing_disk_loses_groups_with_a_count_and_a_gap_but_no_job() {
+    let (folder, press) = (tempfile::tempdir().unwrap(), source("press", 4));
+    let (store, failing) = (open(folder.path()), Arc::new(AtomicBool::new(true)));
+    let is_failing = failing.clone();
+    store.write(job(move |commit| {
+        commit.publish("press", "alarm", b"raised".into());
+        let full = rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_FULL), None);
+        if is_failing.load(Ordering::Relaxed) { Err(full) } else { Ok(()) }
+    }));
+    store.append(group(&press, 1));
+    wait_until("the loss", || store.health().lost_values == 4);
+    assert!(store.health().write_error.unwrap().contains("disk is full"));
+    failing.store(false, Ordering::Relaxed);
+    store.append(group(&press, 2));
+    store.flush();
+    wait_until("recovery", || store.health().write_error.is_none());
+    let mut queue = store.queue("plant").unwrap();
+    assert_eq!(drain(&mut queue, Lane::Routine).iter().map(|group| group.seq).collect::<Vec<_>>(), [2]);
+    assert_eq!(queue.read_events(1000).unwrap().len(), 1);
+    assert_eq!(queue.gauge().backlog().dropped.values, 4);
+}

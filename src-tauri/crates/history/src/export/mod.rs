@@ -60,6 +60,18 @@ pub enum ExportContent {
     Current,
 }
 
+impl ExportContent {
+    /// A name to offer, such as `readings-2026-03-01-0600.csv`.
+    pub fn file_name(self) -> String {
+        let kind = match self {
+            Self::Readings | Self::Columns { .. } => "readings",
+            Self::Alarms => "alarms",
+            Self::Current => "values",
+        };
+        format!("{kind}-{}.csv", jiff::ZonedDateTime::now().strftime("%F-%H%M"))
+    }
+}
+
 #[derive(Debug, Clone, Deserialize, TS)]
 #[ts(export)]
 pub struct ExportRequest {

@@ -1,10 +1,13 @@
 //! Lines to draw, and their statistics.
 
+mod marks;
 mod pen;
 mod walk;
 
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
+
+pub use marks::{AlarmMark, alarm_marks};
 
 use crate::error::Result;
 use crate::read::Archive;

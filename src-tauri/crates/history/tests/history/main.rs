@@ -1,0 +1,8 @@
+//! History on a real store, filed by concern.
+
+mod export;
+mod faults;
+mod pruning;
+mod rig;
+mod round_trip;
+mod trend;

@@ -98,13 +98,13 @@ pub fn run(folder: &Path, mut args: Args) -> ExitCode {
     let outcome = export::save(&origin, &request, &path, &control);
     show_progress("");
     match outcome {
-        Ok(()) => eprintln!("wrote {} to {}", counted(control.progress().rows as usize, "row"), path.display()),
-        Err(failure @ ExportError::Write(_)) => {
-            return Failure::Input.because(format!("{}: {failure}", path.display()));
+        Ok(saved) => {
+            eprintln!("wrote {} to {}", counted(saved.rows as usize, "row"), saved.path);
+            ExitCode::SUCCESS
         }
-        Err(_) => {}
+        Err(failure @ ExportError::Write(_)) => Failure::Input.because(format!("{}: {failure}", path.display())),
+        Err(failure) => conclude(Err(failure)),
     }
-    conclude(outcome)
 }
 
 fn conclude(outcome: Result<(), ExportError>) -> ExitCode {

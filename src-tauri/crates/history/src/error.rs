@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use floorwatch_alarms::AlarmError;
 use floorwatch_store::StoreError;
 use rusqlite::ErrorCode;
 
@@ -25,6 +26,8 @@ pub enum HistoryError {
     Unnamed,
     #[error(transparent)]
     Log(#[from] StoreError),
+    #[error(transparent)]
+    Journal(#[from] AlarmError),
     #[error("History is short of memory or threads: {0}. Close other programs.")]
     Resources(#[from] std::io::Error),
 }

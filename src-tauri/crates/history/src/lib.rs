@@ -20,4 +20,4 @@ pub use export::CurrentRow;
 pub use read::{Archive, FoundTag, TagMatches, TagSearch};
 pub use record::{History, HistoryHealth};
 pub use saved::SavedTrend;
-pub use trend::{AlarmMark, Trend, TrendLine, TrendQuery, TrendSegment, TrendTag, alarm_marks};
+pub use trend::{AlarmMark, MarkedTrend, Trend, TrendLine, TrendQuery, TrendSegment, TrendTag};

@@ -118,6 +118,13 @@ pub struct ExportProgress {
     pub done: f64,
 }
 
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct ExportSaved {
+    pub path: String,
+    pub rows: u64,
+}
+
 impl Control {
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
@@ -168,9 +175,15 @@ pub fn write(
 }
 
 /// The file appears whole or not at all, and until then any file of that name stays as it was.
-pub fn save(origin: &Origin, request: &ExportRequest, path: &Path, control: &Control) -> Result<(), ExportError> {
+pub fn save(
+    origin: &Origin,
+    request: &ExportRequest,
+    path: &Path,
+    control: &Control,
+) -> Result<ExportSaved, ExportError> {
     let mut file = WholeFile::create(path)?;
     write(origin, request, &mut file, control)?;
     control.proceed()?;
-    Ok(file.finish()?)
+    file.finish()?;
+    Ok(ExportSaved { path: path.display().to_string(), rows: control.progress().rows })
 }

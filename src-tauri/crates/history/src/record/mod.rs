@@ -25,6 +25,7 @@ use recorder::Recorder;
 use crate::error::Result;
 use crate::read::Archive;
 use crate::saved::{SavedTrend, SavedTrends};
+use crate::trend::{MarkedTrend, TrendQuery, alarm_marks};
 
 const IDLE_REST: Duration = Duration::from_secs(3);
 /// Between steps of pruning and summarising, which so take a fraction of a core.
@@ -113,6 +114,15 @@ impl History {
         pending.catch_up(Stamp::now())?;
         let waiting = pending.waiting();
         Archive::with_tail(&self.0.folder, waiting.entries, waiting.read_until_ms)
+    }
+
+    pub fn marked_trend(&self, query: &TrendQuery) -> Result<MarkedTrend> {
+        let archive = self.archive()?;
+        Ok(MarkedTrend {
+            trend: archive.trend(query)?,
+            marks: alarm_marks(&self.0.folder, query)?,
+            now_ms: archive.until_ms,
+        })
     }
 
     pub fn saved_trends(&self) -> Result<Vec<SavedTrend>> {

@@ -26,7 +26,7 @@ pub struct AlarmMark {
     pub count: u32,
 }
 
-pub fn alarm_marks(folder: &Path, query: &TrendQuery) -> Result<Vec<AlarmMark>, AlarmError> {
+pub(crate) fn alarm_marks(folder: &Path, query: &TrendQuery) -> Result<Vec<AlarmMark>, AlarmError> {
     let devices: BTreeSet<_> = query.tags.iter().map(|tag| &tag.device).collect();
     let places = i64::from((query.buckets / BUCKETS_PER_MARK).max(1));
     let place_ms = (query.to_ms.saturating_sub(query.from_ms) / places).max(1);

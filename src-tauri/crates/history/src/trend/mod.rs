@@ -7,7 +7,8 @@ mod walk;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-pub use marks::{AlarmMark, alarm_marks};
+pub use marks::AlarmMark;
+pub(crate) use marks::alarm_marks;
 
 use crate::error::Result;
 use crate::read::Archive;
@@ -37,6 +38,15 @@ pub struct Trend {
     pub from_ms: i64,
     pub to_ms: i64,
     pub lines: Vec<TrendLine>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct MarkedTrend {
+    pub trend: Trend,
+    pub marks: Vec<AlarmMark>,
+    /// Lines that have not ended reach this far.
+    pub now_ms: i64,
 }
 
 /// A tag has a line for each unit that it had in the range, and none if it had no good value there.

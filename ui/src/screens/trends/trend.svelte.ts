@@ -1,0 +1,78 @@
+import { untrack } from 'svelte';
+import type { MarkedTrend } from '$generated/MarkedTrend';
+import type { TagMatches } from '$generated/TagMatches';
+import type { TrendQuery } from '$generated/TrendQuery';
+import type { TrendTag } from '$generated/TrendTag';
+import { invoke } from '$lib/invoke';
+import { navigation } from '$lib/navigation.svelte';
+import { poll, type Polled } from '$lib/poll.svelte';
+import { href, type TagRef } from '$lib/route';
+import { MINUTE, SECOND } from './period';
+import { MOST_TAGS, view } from './view.svelte';
+
+const SETTLE_MS = 120;
+const PIXELS_PER_BUCKET = 2;
+
+/** Keeps the view's lines fresh, for a chart of the given width, while the calling component is mounted. */
+export function pollTrend(width: () => number): Polled<MarkedTrend> {
+  const question = (): { span: number; end: number | null; buckets: number } => ({
+    span: view.span,
+    end: view.end,
+    buckets: Math.max(100, Math.round(width() / PIXELS_PER_BUCKET)),
+  });
+  let settled = $state.raw(question());
+  let last: { key: string; askedAt: number; answer: MarkedTrend } | undefined;
+
+  // While a gesture goes on, the lines that are already here are moved instead.
+  $effect(() => {
+    const latest = question();
+    const timer = setTimeout(() => (settled = latest), SETTLE_MS);
+    return () => clearTimeout(timer);
+  });
+
+  return poll(async () => {
+    const { span, end, buckets } = settled;
+    const [key, askedAt] = [JSON.stringify([view.tags, settled]), Date.now()];
+    if (last?.key === key) {
+      const isPast = end !== null && end < last.askedAt - 5 * SECOND;
+      // A long range has not moved by a pixel yet.
+      if (isPast || Math.abs(askedAt - last.askedAt) < Math.min(span / buckets / 4, MINUTE / 2)) return last.answer;
+    }
+    const to_ms = end ?? askedAt;
+    const query: TrendQuery = { tags: view.tags, from_ms: to_ms - span, to_ms, buckets };
+    const answer = await invoke<MarkedTrend>('history_trend', { query });
+    last = { key, askedAt, answer };
+    return answer;
+  }, SECOND);
+}
+
+/** Shows the tags and the moment that a link from another screen names. */
+export function followLinks(): void {
+  $effect(() => {
+    const { route } = navigation;
+    if (route.screen !== 'trends' || (!route.tags && !route.at)) return;
+    untrack(() => {
+      if (route.tags) void showTags(route.tags);
+      view.follow(15 * MINUTE);
+      if (route.at) view.show({ from: route.at - 10 * MINUTE, to: route.at + 5 * MINUTE });
+      view.pinned = route.at;
+    });
+    // The link is spent, so that coming back here does not undo what was changed since.
+    location.replace(href({ screen: 'trends' }));
+  });
+}
+
+/** A link names an array as a whole, and gets a line for each element. */
+async function showTags(links: TagRef[]): Promise<void> {
+  const whole = links.slice(0, MOST_TAGS).map(({ device, tag }): TrendTag => ({ device, tag, element: null }));
+  view.tags = whole;
+  const elements = async (link: TrendTag): Promise<TrendTag[]> => {
+    const search = { device: link.device, words: link.tag, limit: 1000 };
+    // A failure here is the trend's too, and is shown there.
+    const found = await invoke<TagMatches>('history_tags', { search }).catch(() => undefined);
+    const named = found?.tags.map(({ tag }) => tag).filter(({ tag }) => tag === link.tag) ?? [];
+    return named.length > 0 ? named : [link];
+  };
+  const tags = (await Promise.all(whole.map(elements))).flat();
+  if (view.tags === whole) view.tags = tags.slice(0, MOST_TAGS);
+}

@@ -15,8 +15,8 @@ Own = Callable[[Any], Any]
 
 
 @pytest.fixture
-def own() -> Iterator[Own]:
-    """`own(thing)` returns the thing, and closes it when the test ends."""
+def own(tmp_path: Path) -> Iterator[Own]:
+    """`own(thing)` returns the thing, and closes it when the test ends, before its folder is removed."""
     with ExitStack() as stack:
         yield lambda thing: stack.enter_context(closing(thing))
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use floorwatch_model::{Device, Link, Transport};
 
-use super::plan::Planners;
+use super::plan::{Part, Planner, Planners};
 use crate::{BusPlan, DevicePlan, PlanReport};
 
 /// Above this, retries and a dead unit's probes start to delay other scans.
@@ -36,6 +36,7 @@ pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
         let requests = listing.blocks.iter().map(|(block, interval)| block.describe(&block.whole, *interval));
         report.devices.push(DevicePlan { device: device.name.clone(), requests: requests.collect() });
         if device.enabled {
+            report.warnings.extend(distant_exponents(device, &planner));
             let bus = buses.entry(link.transport.address()).or_default();
             bus.devices.push(device.name.clone());
             bus.serial = matches!(link.transport, Transport::Serial(_));
@@ -52,6 +53,26 @@ pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
         report.buses.push(BusPlan { address, devices, requests_per_second, load: bus.serial.then_some(bus.load) });
     }
     report
+}
+
+fn distant_exponents(device: &Device, planner: &Planner) -> Option<String> {
+    let blocks = &planner.listing().blocks;
+    let is_apart = |&&(tag, exponent): &&(usize, usize)| {
+        let holds = |parts: &[Part], wanted| parts.iter().any(|part| part.tag() == wanted);
+        blocks.iter().any(|(block, _)| holds(&block.whole.parts, tag) && !holds(&block.whole.parts, exponent))
+    };
+    let mut apart = planner.layout.scaled.iter().filter(is_apart);
+    let &(tag, exponent) = apart.next()?;
+    let names = &device.profile.schema.tags;
+    let more = match apart.count() {
+        0 => String::new(),
+        more => format!(" (and {more} more)"),
+    };
+    Some(format!(
+        "Device `{}`: tag `{}`{more} cannot share a request with its scale_tag `{}`, which is therefore read before and \
+         after it. If both are in one table, a larger max_registers or max_gap may join them.",
+        device.name, names[tag].name, names[exponent].name
+    ))
 }
 
 fn warning(address: &str, bus: &Demand) -> Option<String> {

@@ -12,6 +12,8 @@ mod plan;
 mod port;
 mod read;
 mod task;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod unit;
 mod wording;

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 
 use floorwatch_drivers::{Drivers, FrameKind, LinkState};
 use floorwatch_model::Quality;
-use floorwatch_simulator::modbus::Table;
+use floorwatch_simulator::modbus::{Refusal, Table};
 
 use crate::rig::*;
 
@@ -28,10 +28,16 @@ async fn long_arrays_and_strings_span_requests_with_no_element_split() {
         b"Polypropylene copolymer \0x".chunks(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect();
     plc.bus.unit(1).set(Table::Holding, 500, &text);
     let tags = [tag(0, r#", "type": "uint32", "ecount": 10"#), tag(500, r#", "type": "string", "ecount": 13"#)];
-    let seen = plc.read_once(", max_registers = 5", &tags).await;
-    assert_eq!(plc.reads(0), [(0, 4), (4, 4), (8, 2), (500, 5), (505, 5), (510, 3)]);
+    plc.bus.unit(1).faults(|unit| unit.max_registers = Some((7, Refusal::Exception(3))));
+    let seen = plc.read_once(", max_registers = 13", &tags).await;
+    assert_eq!(plc.reads(0), [(0, 10), (0, 4), (4, 6), (500, 13), (500, 6), (506, 7)]);
     assert_eq!(seen.readings(0)[0].as_ref().unwrap().cells, [1, 0x2_0003, 0x4_0005, 0x6_0007, 0x8_0009]);
     assert_eq!(seen.readings(500)[0].as_ref().unwrap().text, "Polypropylene copolymer");
+
+    let before = plc.bus.request_count();
+    let seen = plc.read_once(", max_registers = 5", &tags[..1]).await;
+    assert_eq!(plc.reads(before), [(0, 4), (4, 4), (8, 2)]);
+    assert_eq!(seen.readings(0)[0].as_ref().unwrap().cells[4], 0x8_0009);
 }
 
 #[tokio::test]

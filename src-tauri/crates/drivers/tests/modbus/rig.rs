@@ -18,8 +18,9 @@ pub fn ms(milliseconds: u64) -> Duration {
 
 /// A tag named `r` and its address. `more` is further JSON members, each after a comma.
 pub fn tag(address: u16, more: &str) -> String {
+    let own = more.split("dependents").next().unwrap();
     let unless_given = |key: &str, value: &str| {
-        if more.contains(&format!("\"{key}\"")) { String::new() } else { format!(r#", "{key}": {value}"#) }
+        if own.contains(&format!("\"{key}\"")) { String::new() } else { format!(r#", "{key}": {value}"#) }
     };
     let defaults = [("table", "\"holding\""), ("type", "\"uint16\""), ("interval", "0.05")];
     let defaults = defaults.map(|(key, value)| unless_given(key, value)).concat();

@@ -154,14 +154,14 @@ impl Learning {
     pub(super) fn learn(&mut self, findings: &Findings, failed: impl Fn(usize) -> bool, now: Instant) {
         let Findings { splits, cuts, bad, retried } = findings;
         let taught = &self.planner.lessons;
-        let has_splits = taught.largest != [None; 2] || taught.cuts.values().any(|&cause| cause == Cause::Refused);
+        let has_splits = taught.largest != [None; 2] || !taught.cuts.is_empty();
         let forget = has_splits && now >= self.forget_at;
         if splits.is_empty() && cuts.is_empty() && bad.is_empty() && retried.is_empty() && !forget {
             return;
         }
         let mut lessons = taught.clone();
         if forget {
-            lessons.cuts.retain(|_, cause| *cause == Cause::Shifted);
+            lessons.cuts.clear();
             lessons.largest = [None; 2];
         }
         if forget || !has_splits {

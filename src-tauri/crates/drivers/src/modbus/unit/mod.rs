@@ -3,6 +3,7 @@
 //! A cycle fails when the unit is silent to a request, to its retries, and to a small read elsewhere. The first failure
 //! marks the scan's tags; the third in a row takes the link down. From the first on, a cycle costs a single request.
 
+mod finish;
 mod learning;
 mod outcome;
 mod proof;
@@ -56,7 +57,8 @@ pub(super) struct Unit {
     reason: Option<String>,
     /// The link is down only for want of a connection, so the unit is asked as soon as there is one.
     awaits_connection: bool,
-    was_connected: bool,
+    /// How many scans had begun when the port or socket was last opened.
+    scans_at_opening: Option<u64>,
     backoff: Backoff,
     timetable: Timetable,
     pass: Option<Pass>,
@@ -87,7 +89,7 @@ impl Unit {
             state: LinkState::Connecting,
             reason: None,
             awaits_connection: false,
-            was_connected: false,
+            scans_at_opening: None,
             backoff: Backoff::default(),
             timetable: Timetable::new(planner.layout.classes.clone(), full_refresh, now),
             pass: None,
@@ -131,7 +133,14 @@ impl Unit {
     }
 
     pub(super) fn connected(&mut self, now: Instant) {
-        self.meter.counters.reconnects += u64::from(std::mem::replace(&mut self.was_connected, true));
+        let scans = self.meter.counters.scans;
+        if let Some(before) = self.scans_at_opening.replace(scans) {
+            self.meter.counters.reconnects += 1;
+            // A device that hangs up at every scan is only being itself. Any other may have restarted as something else.
+            if scans - before > 1 {
+                self.distrust();
+            }
+        }
         if std::mem::take(&mut self.awaits_connection) {
             self.timetable.restart(now);
         }

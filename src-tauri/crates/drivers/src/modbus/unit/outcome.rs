@@ -8,10 +8,10 @@ use super::Unit;
 use super::learning::Split;
 use super::proof::Fate;
 use super::scan::{Job, Pass, Purpose};
-use crate::FrameKind;
 use crate::modbus::Read;
 use crate::modbus::plan::{Cause, Piece};
 use crate::modbus::read::{Failure, Outcome, exception};
+use crate::{FrameKind, LinkState};
 
 const BUSY_PAUSE: Duration = Duration::from_millis(100);
 
@@ -98,7 +98,7 @@ impl Unit {
         let code = if let Failure::Exception(code) = failure { Some(code) } else { None };
         let is_busy = matches!(code, Some(exception::BUSY | exception::STILL_WORKING));
         let is_refusal = matches!(code, Some(exception::ADDRESS | exception::QUANTITY));
-        let is_probe = self.failed_cycles > 0 || self.state == crate::LinkState::Down;
+        let is_probe = self.failed_cycles > 0 || self.state == LinkState::Down;
         let may_retry = match failure {
             // Nothing went wrong, so it takes none of the retries.
             Failure::Unconfirmed => job.failures <= job.retries,

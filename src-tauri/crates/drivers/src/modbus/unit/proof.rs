@@ -63,6 +63,8 @@ impl Trial {
 struct Mark {
     score: i8,
     ever_agreed: bool,
+    /// It has changed within a round, so a difference may be its own doing.
+    restless: bool,
     /// The separate and the wide value, and for how many rounds they have differed in just this way.
     conflict: Option<(u16, u16, i8)>,
 }
@@ -192,23 +194,26 @@ fn weigh(trial: &Trial, before: &[u16], after: &[u16], marks: &mut [Mark], neede
                 let is_witness = index > 0 && value != 0 && !elsewhere(before) && !elsewhere(after);
                 let score = if is_witness { (mark.score + 1).min(needed) } else { mark.score.min(0) };
                 verdict.promising |= is_witness && score < needed;
-                *mark = Mark { score, ever_agreed: true, conflict: None };
+                let restless = mark.restless || mark.conflict.is_some();
+                *mark = Mark { score, ever_agreed: true, restless, conflict: None };
                 (witnessed, proved) = (witnessed || is_witness, proved || score == needed);
                 continue;
             }
             mark.score = (mark.score.min(0) - MOVED_PENALTY).max(LOWEST_SCORE);
             let same_as_before = mark.conflict.filter(|&(own, wide, _)| (own, wide) == (value, before[at]));
-            let rounds = 1 + same_as_before.map_or(0, |(.., rounds)| rounds);
+            let rounds = same_as_before.map_or(1, |(.., rounds)| rounds.saturating_add(1));
             mark.conflict = is_steady.then_some((value, before[at], rounds));
+            mark.restless |= !is_steady;
             if is_steady {
                 // A value can flick away and back once. Only the same difference, round after round, condemns.
                 verdict.promising = true;
                 disputed |= rounds > 1 || !mark.ever_agreed;
-                verdict.shifted_at = verdict.shifted_at.or((rounds >= needed).then_some(index));
+                verdict.shifted_at = verdict.shifted_at.or((rounds >= needed && !mark.restless).then_some(index));
             }
         }
         if witnessed {
-            slack = 0;
+            // A shift would have carried on to here, so an earlier difference was something else.
+            (slack, verdict.shifted_at) = (0, verdict.shifted_at.filter(|&at| at == index));
         }
         if proved && !disputed {
             verdict.proved_to = Some(index);

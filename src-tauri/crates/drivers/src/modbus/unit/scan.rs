@@ -1,23 +1,17 @@
-//! One pass over the tags that are due: from the plan to requests, and from their end to the observer.
+//! One pass over the tags that are due: from the plan to requests.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use floorwatch_model::{Quality, Scan, Stamp};
+use floorwatch_model::{Quality, Stamp};
 
 use super::learning::Findings;
-use super::proof::{Fate, Trial};
-use super::values::Unpaired;
+use super::proof::{Proofs, Trial};
 use super::{Claim, Unit};
 use crate::modbus::Read;
 use crate::modbus::plan::{Piece, Plan};
 use crate::timetable::{Due, earliest};
-
-/// How often a scan reads a value and its exponent again before calling the value uncertain.
-const PAIRING_ROUNDS: u8 = 2;
-/// A tag with no interval is not left bad until the next full refresh by a fault that may pass.
-const UNTIMED_RETRY: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub(super) enum Purpose {
@@ -53,9 +47,9 @@ impl Job {
 
 #[derive(Debug)]
 pub(super) struct Pass {
-    due: Due,
-    plan: Arc<Plan>,
-    began: Instant,
+    pub(super) due: Due,
+    pub(super) plan: Arc<Plan>,
+    pub(super) began: Instant,
     /// When the first reply came.
     pub(super) at: Option<Stamp>,
     /// Urgent jobs come first.
@@ -66,13 +60,13 @@ pub(super) struct Pass {
     pub(super) failed: BTreeMap<usize, Quality>,
     pub(super) trials: Vec<Trial>,
     pub(super) findings: Findings,
-    pairing_rounds: u8,
+    pub(super) pairing_rounds: u8,
     pub(super) second_witness: bool,
     /// Urgent tags that fell due again during this pass, and are being read ahead of the rest of it.
-    overtaking: Option<Arc<Plan>>,
+    pub(super) overtaking: Option<Arc<Plan>>,
     /// The pass's own urgent tags have been reported ahead of it.
-    overtaken: bool,
-    /// An ordinary job has ended since the last overtaking, so that the pass itself never stands still.
+    pub(super) overtaken: bool,
+    /// Ordinary jobs have had a chance since the last urgent ones, so overtaking cannot bring the pass to a standstill.
     pub(super) advanced: bool,
 }
 
@@ -85,7 +79,7 @@ impl Pass {
         self.failed.extend(piece.parts.iter().map(|part| (part.tag(), quality)));
     }
 
-    fn has_urgent_work(&self) -> bool {
+    pub(super) fn has_urgent_work(&self) -> bool {
         self.queue.iter().chain(self.in_flight.iter().map(|(_, job)| job)).any(|job| job.urgent)
     }
 }
@@ -151,11 +145,29 @@ impl Unit {
         }
     }
 
-    fn values_job(&self, piece: Piece, urgent: bool) -> Job {
+    /// Forgets every proof, also for the reads that are still waiting their turn.
+    pub(super) fn distrust(&mut self) {
+        self.proofs = Proofs::default();
+        let Some(pass) = &mut self.pass else { return };
+        for job in std::mem::take(&mut pass.queue) {
+            let Purpose::Values { suspect } = job.purpose else {
+                pass.queue.push_back(job);
+                continue;
+            };
+            let runs = job.piece.parts.chunk_by(|before, part| part.read.first() <= before.read.end());
+            pass.queue.extend(runs.map(|run| Job {
+                piece: Piece::of(run),
+                purpose: Purpose::Values { suspect },
+                ..job
+            }));
+        }
+    }
+
+    pub(super) fn values_job(&self, piece: Piece, urgent: bool) -> Job {
         Job::new(piece, Purpose::Values { suspect: false }, urgent, self.link.retries)
     }
 
-    fn jobs_for_tag(&self, tag: usize, urgent: bool) -> impl Iterator<Item = Job> {
+    pub(super) fn jobs_for_tag(&self, tag: usize, urgent: bool) -> impl Iterator<Item = Job> {
         self.learning.planner.parts_of(tag).into_iter().map(move |part| self.values_job(Piece::of(&[part]), urgent))
     }
 
@@ -182,7 +194,7 @@ impl Unit {
             advanced: false,
         };
         for block in &plan.blocks {
-            let on_trial = self.is_healthy() && self.proofs.wants_trial(block, now);
+            let on_trial = self.proofs.wants_trial(block, now) && self.is_healthy();
             let trial = pass.trials.len();
             let wide = |after| {
                 on_trial.then(|| Job::new(block.whole.clone(), Purpose::Proof { trial, after }, block.urgent, 0))
@@ -237,126 +249,5 @@ impl Unit {
             }
             pass.queue.push_back(job);
         }
-    }
-
-    /// Reports the pass's urgent tags now, and reads those that are due again before going on with the rest.
-    fn overtake(&mut self, pass: &mut Pass, now: Stamp) {
-        if !std::mem::replace(&mut pass.overtaken, true) {
-            let (tags, refresh) = (self.tags_by_urgency(pass, true), pass.due.refresh);
-            self.report(pass, &tags, now, refresh);
-        }
-        let due = self.timetable.take_urgent(now.monotonic);
-        self.meter.scan_began(due.late_by, due.skipped);
-        let plan = self.learning.planner.plan(&due.classes);
-        let excluded = self.learning.excluded(&plan.tags, now.monotonic, false);
-        pass.failed.extend(excluded.into_iter().map(|(tag, quality, _)| (tag, quality)));
-        let pieces: Vec<_> = plan.blocks.iter().flat_map(|block| self.proofs.trusted(block)).collect();
-        pieces.into_iter().rev().for_each(|piece| pass.queue.push_front(self.values_job(piece, true)));
-        (pass.overtaking, pass.advanced, pass.at) = (Some(plan), false, None);
-    }
-
-    fn tags_by_urgency(&self, pass: &Pass, urgent: bool) -> Vec<usize> {
-        let tags = &self.learning.planner.layout.profile.tags;
-        pass.plan.tags.iter().copied().filter(|&tag| tags[tag].priority == urgent).collect()
-    }
-
-    /// Reports whatever is complete, and keeps the pass if it has more to do.
-    pub(super) fn carry_on(&mut self, mut pass: Pass, now: Stamp) {
-        if pass.overtaking.is_some() && !pass.has_urgent_work() {
-            self.end_overtaking(&mut pass, now);
-        }
-        if pass.queue.is_empty() && pass.in_flight.is_empty() {
-            self.pair_exponents(&mut pass);
-        }
-        if !pass.queue.is_empty() || !pass.in_flight.is_empty() {
-            self.pass = Some(pass);
-            return;
-        }
-        for trial in pass.trials.iter().filter(|trial| trial.fate != Fate::Answered || trial.after.is_some()) {
-            let cut = self.proofs.conclude(trial, now.monotonic);
-            pass.findings.cuts.extend(cut.map(|(at, cause)| (trial.block.whole.read.table, at, cause)));
-        }
-        self.report_rest(&mut pass, now);
-        self.learning.learn(&pass.findings, |tag| !self.values.image.quality[tag].is_good(), now.monotonic);
-        self.meter.scan_ended(now.monotonic - pass.began, pass.due.interval);
-        self.retry_untimed(&pass, now.monotonic);
-        self.end_if_done();
-    }
-
-    fn end_overtaking(&mut self, pass: &mut Pass, now: Stamp) {
-        if let Some(plan) = pass.overtaking.take() {
-            self.report(pass, &plan.tags, now, false);
-        }
-    }
-
-    fn pair_exponents(&mut self, pass: &mut Pass) {
-        let is_read = |tag: &usize| !pass.failed.contains_key(tag);
-        let unpaired: Vec<_> =
-            self.values.unpaired().filter(|(tag, other, _)| is_read(tag) && is_read(other)).collect();
-        if unpaired.is_empty() || pass.pairing_rounds == PAIRING_ROUNDS {
-            return;
-        }
-        pass.pairing_rounds += 1;
-        for &(tag, ..) in unpaired.iter().filter(|(.., need)| *need == Unpaired::NeedsBoth) {
-            self.values.unpair(tag);
-            pass.queue.extend(self.jobs_for_tag(tag, false));
-        }
-        for exponent in unpaired.iter().map(|&(_, exponent, _)| exponent).collect::<BTreeSet<_>>() {
-            pass.queue.extend(self.jobs_for_tag(exponent, false));
-        }
-    }
-
-    fn retry_untimed(&mut self, pass: &Pass, now: Instant) {
-        let classes = &self.learning.planner.layout.classes;
-        let may_pass = |&tag: &usize| {
-            matches!(self.values.image.quality[tag], Quality::Timeout | Quality::DeviceError | Quality::Uncertain)
-        };
-        for &index in &pass.due.classes {
-            if classes[index].interval.is_none() && classes[index].tags.iter().any(may_pass) {
-                self.timetable.try_again([index].into_iter(), now + UNTIMED_RETRY);
-            }
-        }
-    }
-
-    /// Ends the pass early: what was read is reported, and the rest with `quality`. Gives back its classes.
-    pub(super) fn abandon(&mut self, now: Stamp, quality: Quality) -> Vec<usize> {
-        let Some(mut pass) = self.pass.take() else { return Vec::new() };
-        let in_flight = std::mem::take(&mut pass.in_flight).into_iter().map(|(_, job)| job);
-        for job in in_flight.chain(std::mem::take(&mut pass.queue)) {
-            match job.purpose {
-                Purpose::Values { .. } => pass.fail(&job.piece, quality),
-                Purpose::Witness { behalf: Some((job, _)) } => pass.fail(&job.piece, quality),
-                _ => {}
-            }
-        }
-        self.end_overtaking(&mut pass, now);
-        self.report_rest(&mut pass, now);
-        pass.due.classes
-    }
-
-    fn report_rest(&mut self, pass: &mut Pass, now: Stamp) {
-        for (tag, exponent, _) in self.values.unpaired() {
-            let quality = pass.failed.get(&exponent).copied().unwrap_or(Quality::Uncertain);
-            pass.failed.entry(tag).or_insert(quality);
-        }
-        let (plan, refresh) = (pass.plan.clone(), pass.due.refresh);
-        if pass.overtaken {
-            let tags = self.tags_by_urgency(pass, false);
-            self.report(pass, &tags, now, refresh);
-        } else {
-            self.report(pass, &plan.tags, now, refresh);
-        }
-    }
-
-    fn report(&mut self, pass: &mut Pass, tags: &[usize], now: Stamp, refresh: bool) {
-        let image = &mut self.values.image;
-        for (tag, quality) in pass.failed.extract_if(.., |tag, _| tags.binary_search(tag).is_ok()) {
-            image.quality[tag] = quality;
-        }
-        let at = pass.at.take().unwrap_or(now);
-        if !tags.is_empty() && self.state == crate::LinkState::Up {
-            self.observer.scan(Scan { image, read: tags, at, refresh });
-        }
-        self.timetable.follow(now.monotonic, &self.learning.planner.layout.profile, image, tags, refresh);
     }
 }

@@ -74,12 +74,12 @@
     {/each}
   </dl>
   {#if alarm.device !== GATEWAY}
-    {@const { device, tag } = alarm}
+    {@const trend = trendOf(alarm, alarm.raised_ms)}
     <div class="row">
-      {#if tag !== null}
-        <Button icon={ChartLine} onclick={() => leave(trendOf(device, tag, alarm.raised_ms))}>Show the trend</Button>
+      {#if trend}
+        <Button icon={ChartLine} onclick={() => leave(trend)}>Show the trend</Button>
       {/if}
-      <Button icon={Factory} onclick={() => leave({ screen: 'machine', name: device })}>Go to the machine</Button>
+      <Button icon={Factory} onclick={() => leave({ screen: 'machine', name: alarm.device })}>Go to the machine</Button>
     </div>
   {/if}
   {#snippet actions()}

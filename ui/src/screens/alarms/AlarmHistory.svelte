@@ -3,6 +3,7 @@
   import ChartLine from '@lucide/svelte/icons/chart-line';
   import ChevronLeft from '@lucide/svelte/icons/chevron-left';
   import ChevronRight from '@lucide/svelte/icons/chevron-right';
+  import Download from '@lucide/svelte/icons/download';
   import Flag from '@lucide/svelte/icons/flag';
   import ScrollText from '@lucide/svelte/icons/scroll-text';
   import type { Snippet } from 'svelte';
@@ -24,6 +25,7 @@
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
   import type { Tone } from '$lib/tone';
+  import ExportDialog from '../trends/ExportDialog.svelte';
   import { EVENT_WORDS, RANGES, SEVERITY_FILTERS, amount, deviceWord, fault, trendOf } from './words';
 
   let { device, children }: { device?: string; children?: Snippet } = $props();
@@ -44,6 +46,7 @@
   let severity = $state<Severity | null>(null);
   let kind = $state('all');
   let hours = $state(24);
+  let exporting = $state(false);
 
   const chosen = $derived({
     device: device ?? null,
@@ -93,7 +96,13 @@
   <Select compact label="Severity" options={SEVERITY_FILTERS} bind:value={severity} />
   <Select compact label="Events" options={KINDS} bind:value={kind} />
   <Select compact label="Time" options={[...RANGES, { value: 0, label: 'All time' }]} bind:value={hours} />
+  <span class="grow"></span>
+  <Button icon={Download} label="Export the history" onclick={() => (exporting = true)} />
 </div>
+{#if exporting}
+  {@const period = hours ? { from: Date.now() - hours * 3_600_000, to: Date.now() } : undefined}
+  <ExportDialog kind="alarms" {device} {period} onclose={() => (exporting = false)} />
+{/if}
 {#if journal.error}<Notice title="The history cannot be read">{journal.error}</Notice>{/if}
 
 <div class="card list">
@@ -102,7 +111,8 @@
       {#snippet row(index)}
         {@const entry = rows[index]}
         {#if entry}
-          {@const { device, tag, ts_ms } = entry}
+          {@const { device, ts_ms } = entry}
+          {@const trend = trendOf(entry, ts_ms)}
           <div class="line">
             <time class="cell">
               {formatTime(ts_ms, { millis: true })}<span class="muted small">{formatDate(ts_ms)}</span>
@@ -117,12 +127,12 @@
               {#if entry.first_of_burst}<Badge icon={Flag} title="The first alarm of a burst">First</Badge>{/if}
             </span>
             <span class="remark small" title={remark(entry)}>{remark(entry)}</span>
-            {#if tag !== null}
+            {#if trend}
               <Button
                 variant="quiet"
                 icon={ChartLine}
-                label="Show the trend of {tag} at this moment"
-                onclick={() => go(trendOf(device, tag, ts_ms))}
+                label="Show the trend at this moment"
+                onclick={() => go(trend)}
               />
             {/if}
           </div>

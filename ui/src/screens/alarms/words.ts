@@ -7,6 +7,7 @@ import type { Route } from '$lib/route';
 import type { Tone } from '$lib/tone';
 
 export const GATEWAY = '$gateway';
+const LINK = '$link';
 export const SEVERITIES: Severity[] = ['critical', 'high', 'medium', 'low'];
 
 export const SEVERITY_FILTERS: { value: Severity | null; label: string }[] = [
@@ -75,6 +76,8 @@ export function amount({ value, unit }: { value: string | null; unit: string | n
   return value === null ? '' : [value, unit].filter(Boolean).join(' ');
 }
 
-export function trendOf(device: string, tag: string, at: number | null): Route {
-  return { screen: 'trends', tags: [{ device, tag }], at: at ?? undefined };
+/** The trend of what an alarm watches, at a moment. The gateway's own alarms have none. */
+export function trendOf(of: Pick<AlarmRow, 'device' | 'alarm' | 'tag'>, at: number | null): Route | undefined {
+  const tag = of.alarm === LINK ? LINK : of.tag;
+  return tag === null ? undefined : { screen: 'trends', tags: [{ device: of.device, tag }], at: at ?? undefined };
 }

@@ -43,7 +43,7 @@ pub struct ModbusLink {
     pub response_timeout: Duration,
     pub retries: u8,
     pub request_gap: Duration,
-    /// 1 to 125, and never less than the widest single value of the profile.
+    /// 1 to 125, and never less than the widest number of the profile.
     pub max_registers: u16,
     pub max_gap: u16,
 }

@@ -126,15 +126,17 @@ fn devices_on_one_bus_must_agree_and_have_their_own_unit_ids() {
 }
 
 #[test]
-fn a_request_always_holds_the_widest_value() {
+fn a_request_always_holds_the_widest_number_and_by_default_the_longest_string() {
     let json = profile_json(
         &[register("text", "string", r#", "ecount": 60"#), register("many", "float", r#", "ecount": 400"#)],
         "",
     );
     let folder = Folder::with(&device("a", "p", "link.host = 'a'"));
     assert_eq!(links(folder.write("profiles/p.json", &json))[0].max_registers, 60);
-    let folder = Folder::with(&device("a", "p", "link = { host = 'a', max_registers = 59 }"));
-    assert_problems(&folder.write("profiles/p.json", &json).load().refused[0].problems, &["raise it to 60"]);
+    let folder = Folder::with(&device("a", "p", "link = { host = 'a', max_registers = 2 }"));
+    assert_eq!(links(folder.write("profiles/p.json", &json))[0].max_registers, 2);
+    let folder = Folder::with(&device("a", "p", "link = { host = 'a', max_registers = 1 }"));
+    assert_problems(&folder.write("profiles/p.json", &json).load().refused[0].problems, &["raise it to 2"]);
 }
 
 #[test]

@@ -162,10 +162,10 @@ impl LinkKeys {
         }
     }
 
-    /// A value is never split between requests, so the default grows to hold the widest.
-    fn max_registers(&self, Widest { registers, tag }: &Widest) -> Result<u16, String> {
+    /// A number is never split between requests, and a string only where a stated limit forces it.
+    fn max_registers(&self, Widest { registers, tag, longest_text }: &Widest) -> Result<u16, String> {
         match self.max_registers {
-            None => Ok(DEFAULT_MAX_REGISTERS.max(*registers)),
+            None => Ok(DEFAULT_MAX_REGISTERS.max(*longest_text)),
             Some(stated) if stated >= *registers => Ok(stated),
             Some(stated) => Err(format!(
                 "`max_registers` is {stated}, but tag {tag} is one value of {registers} registers; \
@@ -175,11 +175,12 @@ impl LinkKeys {
     }
 }
 
-/// A profile's widest single value, found once for all its devices.
+/// A profile's widest number and longest string, in registers, found once for all its devices.
 #[derive(Debug)]
 pub struct Widest {
     registers: u16,
     tag: String,
+    longest_text: u16,
 }
 
 impl Widest {
@@ -188,7 +189,9 @@ impl Widest {
             Origin::Modbus(address) => address.count / tag.len as u16,
             Origin::Calculated { .. } => 0,
         };
-        let (registers, index) = profile.tags.iter().map(width).zip(0..).max().unwrap_or_default();
-        Self { registers, tag: quoted(&profile.schema.tags[index].name) }
+        let numbers = profile.tags.iter().zip(0..).filter(|(tag, _)| !tag.is_text());
+        let (registers, index) = numbers.map(|(tag, index)| (width(tag), index)).max().unwrap_or_default();
+        let longest_text = profile.tags.iter().filter(|tag| tag.is_text()).map(width).max().unwrap_or(0);
+        Self { registers, tag: quoted(&profile.schema.tags[index].name), longest_text }
     }
 }

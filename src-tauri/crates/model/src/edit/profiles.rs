@@ -6,7 +6,6 @@ use serde::Serialize;
 use ts_rs::TS;
 
 use super::LinkForm;
-use crate::document::{Fields, Report, parse_json};
 use crate::load::catalog::{Catalog, Place};
 use crate::{Problem, UnitSystem};
 
@@ -50,14 +49,8 @@ fn summarise(key: &str, place: &Place) -> ProfileSummary {
         protocol: template.as_ref().map(|template| template.protocol.name().to_owned()),
         tags: profile.map_or(0, |profile| profile.tags.len()),
         alarms: profile.map_or(0, |profile| profile.alarms.len()),
-        link: link_as_written(place).unwrap_or_default(),
+        link: place.peek(|fields| Some(LinkForm::read(fields))).unwrap_or_default(),
         error: problems.iter().find(|problem| problem.is_error()).map(Problem::to_string),
         problems,
     }
-}
-
-fn link_as_written(place: &Place) -> Option<LinkForm> {
-    let unheard = Report::new("");
-    let root = parse_json(&place.json()?, &unheard)?;
-    Some(LinkForm::read(&mut Fields::of(&root, "", &unheard)?))
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::profile::Template;
 use crate::UnitSystem;
-use crate::document::{Report, closest, quoted, read_text};
+use crate::document::{Fields, Report, closest, parse_json, quoted, read_text};
 
 pub const PROFILES_FOLDER: &str = "profiles";
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in_profiles.rs"));
@@ -21,11 +21,14 @@ pub enum Place {
 }
 
 impl Place {
-    pub fn json(&self) -> Option<String> {
-        match self {
-            Self::File(path) => read_text(path).ok().map(|text| text.content),
-            Self::BuiltIn(json) => Some((*json).to_owned()),
-        }
+    /// Looks at the profile's own keys whatever mistakes it has, and reports none.
+    pub fn peek<T>(&self, read: impl FnOnce(&mut Fields) -> Option<T>) -> Option<T> {
+        let unheard = Report::new("");
+        let root = match self {
+            Self::File(path) => parse_json(&read_text(path).ok()?.content, &unheard),
+            Self::BuiltIn(json) => parse_json(json, &unheard),
+        }?;
+        read(&mut Fields::of(&root, "", &unheard)?)
     }
 
     /// The report names the file as the user knows it.

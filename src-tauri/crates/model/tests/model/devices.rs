@@ -167,3 +167,10 @@ fn a_profile_can_be_checked_with_no_site() {
     assert_problems(&load_profile_file(&folder.path().join("absent.json")).problems, &["does not exist"]);
     assert_problems(&load_profile_file(folder.path()).problems, &["not a file"]);
 }
+
+#[test]
+fn a_link_is_checked_even_while_its_profile_has_a_mistake() {
+    let folder = Folder::with(&device("a", "p", "link = { bad = 9600 }"));
+    folder.write("profiles/p.json", serial_profile().replace("int16", "itn16"));
+    assert_problems(&folder.load().problems, &["did you mean `baud`?", "did you mean `int16`?"]);
+}

@@ -81,6 +81,8 @@ struct Reader {
 struct SharedProfile {
     /// `None` after a mistake.
     template: Option<Template>,
+    /// Known even after most mistakes, so that the devices' links are still checked.
+    protocol: Option<Protocol>,
     file: String,
     problems: Vec<Problem>,
     by_byte_order: HashMap<ByteOrder, Arc<Profile>>,
@@ -120,7 +122,7 @@ impl Reader {
         if let Some(shared) = shared.as_ref().filter(|shared| shared.template.is_none()) {
             refusal.problems.extend(shared.problems.iter().filter(|it| it.is_error()).take(MAX_REPEATED).cloned());
         }
-        let inherited = shared.as_ref().and_then(|shared| shared.template.as_ref()).map(|template| template.protocol);
+        let inherited = shared.as_ref().and_then(|shared| shared.protocol);
         let protocol = Protocol::read(&mut fields, inherited);
         let keys = protocol.map(|protocol| LinkKeys::read(&mut fields, protocol));
         // With no protocol known, its keys cannot be judged.
@@ -157,11 +159,14 @@ impl Reader {
 
 impl SharedProfile {
     fn load(catalog: &Catalog, key: &str, units: UnitSystem, limits: &FormatLimits) -> Result<Self, String> {
-        let (template, report) = catalog.find(key).ok_or_else(|| catalog.not_found(key))?.load(key, units);
+        let place = catalog.find(key).ok_or_else(|| catalog.not_found(key))?;
+        let (template, report) = place.load(key, units);
+        let protocol = template.as_ref().map(|template| template.protocol);
+        let protocol = protocol.or_else(|| place.peek(|fields| Protocol::read(fields, Some(Protocol::DEFAULT))));
         let template = template.inspect(|template| limits.check_profile(template, &report));
         let template = template.filter(|_| report.errors() == 0);
         let file = report.file().to_owned();
-        Ok(Self { template, file, problems: report.into_problems(), by_byte_order: HashMap::new() })
+        Ok(Self { template, protocol, file, problems: report.into_problems(), by_byte_order: HashMap::new() })
     }
 
     /// The profile and what is assumed of it. Each assumption also becomes a warning, once.

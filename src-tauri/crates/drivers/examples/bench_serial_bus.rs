@@ -1,7 +1,7 @@
 //! How close a busy RS-485 bus comes to the least time that the wire allows.
 //!
 //! `bench_serial_bus [UNITS]`. Three simulated buses run side by side on pseudo-terminals, paced at the baud rate, so
-//! the figures depend on the wire and hardly on the PC. It takes about 50 seconds.
+//! the figures depend on the wire and hardly on the PC. It takes about 55 seconds.
 
 #[cfg(not(unix))]
 fn main() {
@@ -33,9 +33,11 @@ mod bench {
     /// The defaults for a serial link.
     const MAX_REGISTERS: u16 = 50;
     const MAX_GAP: u16 = 20;
-    /// Seconds for a bus of eight. The warm-up covers the first scan and the three that prove reads across gaps.
-    const WARM_UP: f64 = 36.0;
-    const MEASURED: f64 = 16.0;
+    /// The first scan, and the three that prove reads across gaps.
+    const WARM_UP_SCANS: usize = 4;
+    /// Long enough to hold one probe of a dead unit.
+    const MEASURED: Duration = Duration::from_secs(11);
+    const GIVE_UP: Duration = Duration::from_secs(180);
 
     fn character() -> f64 {
         11.0 / f64::from(BAUD)
@@ -96,20 +98,27 @@ mod bench {
         let loaded = load_site(folder.path());
         let devices = loaded.site.ok_or_else(|| format!("{:?}", loaded.problems))?.devices;
 
-        let (drivers, scale) = (Drivers::new(), layouts.len() as f64 / 8.0);
+        let drivers = Drivers::new();
         let scans: Vec<_> = devices.iter().map(|_| Scans::default()).collect();
         let start =
             |(device, scans): (_, &Scans)| drivers.start(device, Duration::from_secs(3600), Box::new(scans.clone()));
         let _pollers: Vec<_> = devices.into_iter().zip(&scans).map(start).collect();
-        tokio::time::sleep(Duration::from_secs_f64(WARM_UP * scale)).await;
+        let living = &scans[usize::from(first_is_dead)..];
+        let scanned = async |times: usize, since: Instant| {
+            while !living.iter().all(|scans| scans.0.lock().iter().filter(|&&at| at >= since).count() >= times) {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+        };
+        tokio::time::timeout(GIVE_UP, scanned(WARM_UP_SCANS, Instant::now())).await?;
         let from = Instant::now();
-        tokio::time::sleep(Duration::from_secs_f64(MEASURED * scale)).await;
+        tokio::time::sleep(MEASURED).await;
+        tokio::time::timeout(GIVE_UP, scanned(2, from)).await?;
 
         let (mut seconds, mut periods) = (0.0, 0);
-        for scans in &scans[usize::from(first_is_dead)..] {
+        for scans in living {
             let times: Vec<_> = scans.0.lock().iter().copied().filter(|&at| at >= from).collect();
-            let [first, .., last] = times[..] else { return Err("a unit was not scanned twice".into()) };
-            (seconds, periods) = (seconds + (last - first).as_secs_f64(), periods + times.len() - 1);
+            seconds += (times[times.len() - 1] - times[0]).as_secs_f64();
+            periods += times.len() - 1;
         }
         Ok(seconds / periods as f64)
     }

@@ -71,7 +71,8 @@ proptest! {
             prop_assert!(read.count <= most);
             for part in block.whole.parts.iter() {
                 let offset = part.read.start - read_of(&profile, part.tag()).start;
-                prop_assert!(read.contains(part.read) && offset % part.width() == 0 && part.read.count % part.width() == 0);
+                prop_assert!(read.contains(part.read));
+                prop_assert!(offset.is_multiple_of(part.width()) && part.read.count.is_multiple_of(part.width()));
             }
             let is_listed = |&address: &u32| {
                 (0..profile.tags.len()).any(|tag| read_of(&profile, tag).contains(Read::between(read.table, address, address + 1)))

@@ -1,0 +1,1 @@
+//! Register maps and tag lists, turned into profiles.

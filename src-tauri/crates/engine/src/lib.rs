@@ -18,6 +18,7 @@ pub use engine::{Engine, StartError};
 pub use floorwatch_alarms as alarms;
 pub use floorwatch_drivers as drivers;
 pub use floorwatch_history as history;
+pub use floorwatch_import as import;
 pub use floorwatch_model as model;
 pub use floorwatch_simulator as simulator;
 pub use floorwatch_store as store;

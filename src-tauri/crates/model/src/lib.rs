@@ -11,3 +11,8 @@ pub use config::*;
 pub use load::{LoadedProfile, SITE_FILE, built_in_profiles, load_profile_file, load_site, profile_from_json};
 pub use secret::{Secret, SecretError, read_secret};
 pub use value::*;
+
+/// Reads other files as leniently as the site file and profiles.
+pub mod text {
+    pub use crate::document::{MAX_FILE_BYTES, ReadError, Text, decode, from_json, parse_integer, quoted, read_bytes};
+}

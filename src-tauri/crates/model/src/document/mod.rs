@@ -6,14 +6,16 @@ mod literal;
 mod report;
 mod text;
 mod toml;
+mod typed;
 mod wording;
 
 pub use fields::Fields;
 pub use json::parse_json;
 pub use literal::{is_hex, parse_integer, parse_real, plain_keyword};
 pub use report::Report;
-pub use text::{ReadError, Text, read_text};
+pub use text::{MAX_FILE_BYTES, ReadError, Text, decode, read_bytes, read_text};
 pub use toml::parse_toml;
+pub use typed::from_json;
 pub use wording::{closest, one_of, quoted};
 
 /// One value of a JSON or TOML file.

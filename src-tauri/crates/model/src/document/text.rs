@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Report;
 
-const MAX_FILE_BYTES: u64 = 32 << 20;
+pub const MAX_FILE_BYTES: u64 = 32 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
@@ -30,7 +30,7 @@ pub struct Text {
     pub content: String,
     pub had_crlf: bool,
     /// The first line that was not UTF-8, where the code page had to be guessed.
-    guessed_at: Option<u32>,
+    pub guessed_at: Option<u32>,
 }
 
 impl Text {
@@ -43,6 +43,10 @@ impl Text {
 }
 
 pub fn read_text(path: &Path) -> Result<Text, ReadError> {
+    decode(&read_bytes(path)?, WINDOWS_1252)
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
     let failed = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound => ReadError::Missing,
         _ => ReadError::Io(error),
@@ -56,16 +60,22 @@ pub fn read_text(path: &Path) -> Result<Text, ReadError> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(ReadError::TooLarge);
     }
-    decode(&bytes)
+    Ok(bytes)
 }
 
-fn decode(bytes: &[u8]) -> Result<Text, ReadError> {
+/// `code_page` is for a file that is neither UTF-8 nor UTF-16.
+pub fn decode(bytes: &[u8], code_page: &'static Encoding) -> Result<Text, ReadError> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (decoded, guessed_at) = match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
         Some(decoded) => (decoded, None),
         None if encoding == UTF_8 => {
             let line = bytes[..Encoding::utf8_valid_up_to(bytes)].split(|&byte| byte == b'\n').count();
-            (with_western_bytes(bytes).into(), Some(line as u32))
+            let guessed = if code_page == WINDOWS_1252 {
+                with_western_bytes(bytes).into()
+            } else {
+                code_page.decode_without_bom_handling(&bytes[mark..]).0
+            };
+            (guessed, Some(line as u32))
         }
         None => return Err(ReadError::NotText),
     };

@@ -63,6 +63,8 @@ impl Template {
         let description = fields.text("description").map(str::to_owned);
         let device_type = fields.integer("device_type", 0..=u64::MAX);
         let batch_timeout = fields.seconds("batch_timeout", 0.0);
+        // For editors only.
+        fields.text("$schema");
         fields.finish();
         if report.errors() > 0 {
             return None;

@@ -12,6 +12,8 @@ from rig import Broker, Subscriber, cli, holding, registers, stays, wait_until
 
 NODE = "spBv1.0/test/{}/hmi"
 STATE = "spBv1.0/STATE/scada"
+# The gateway may be back before the subscriber after a restart. With no limit, Mosquitto hangs up after a refusal.
+QUEUE_EVERYTHING = "queue_qos0_messages true\nmax_queued_messages 100000"
 
 
 class Host:
@@ -270,18 +272,20 @@ def test_the_node_follows_its_primary_host_to_the_next_broker(
 
 def test_nothing_leaves_the_store_while_the_broker_refuses_the_node(gateway, broker, host, counter, tmp_path):
     (tmp_path / "acl").write_text("topic read #\n")
-    broker.restart(listener=f"allow_anonymous true\nacl_file {tmp_path / 'acl'}")
+    broker.restart(listener=f"allow_anonymous true\nacl_file {tmp_path / 'acl'}", general=QUEUE_EVERYTHING)
     gateway.add_uplink(broker.port, format="sparkplug")
     gateway.add_device("plc", counter.reach(), [counter.tag()])
     gateway.start()
+    gateway.process.wait_for_log("the broker refuses")
     count_on(counter, 12)
     assert host.kinds() == []
+    assert "is down" not in gateway.log()
     broker.restart(listener="allow_anonymous true")
     host.wait_for_every_count(counter)
 
 
 def test_a_birth_too_large_for_the_broker_holds_only_its_own_device(gateway, broker, host, counter, plc):
-    broker.restart(general="max_packet_size 4000")
+    broker.restart(general=f"{QUEUE_EVERYTHING}\nmax_packet_size 4000")
     plc.set(0, 7)
     gateway.add_uplink(broker.port, format="sparkplug")
     gateway.add_device("wide", plc.reach(), [holding(f"zone {at}", at, compare=True) for at in range(100)])
@@ -290,5 +294,5 @@ def test_a_birth_too_large_for_the_broker_holds_only_its_own_device(gateway, bro
     gateway.process.wait_for_log("the birth of wide is too large")
     count_on(counter, 3)
     host.wait_for_every_count(counter)
-    broker.restart(general="")
+    broker.restart(general=QUEUE_EVERYTHING)
     assert value(wait_until(lambda: host.readings("zone 0"), "the held reading")[0]) == 7

@@ -163,6 +163,8 @@ impl Signal {
         }
         bytes.resize(2 * self.count, 0);
         let word = match order {
+            // A value of one byte is the register's low byte in every order.
+            _ if matches!(self.data_type, DataType::Bool | DataType::Uint8) => u16::from_be_bytes,
             ByteOrder::Abcd | ByteOrder::Cdab => u16::from_be_bytes,
             ByteOrder::Badc | ByteOrder::Dcba => u16::from_le_bytes,
         };

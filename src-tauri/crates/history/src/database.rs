@@ -52,9 +52,12 @@ impl Progress {
 pub(crate) fn open_for_writing(folder: &Path) -> Result<Connection> {
     let path = folder.join(FILE_NAME);
     // Looked at read-only first, since even closing a writable connection can change a newer version's file.
-    let version = open_existing(&path)?.map_or(0, |(_, version)| version);
+    // Any other failure may be one that only a writer can mend, such as a crash while the file was being made.
+    if let Err(newer @ HistoryError::Newer(_)) = open_existing(&path) {
+        return Err(newer);
+    }
     let mut sql = Connection::open(&path)?;
-    sql.busy_timeout(BUSY_TIMEOUT)?;
+    let version = version_of(&sql, &path)?;
     if version == 0 {
         // Rows are a few kilobytes, and would leave larger pages half empty.
         sql.execute_batch("PRAGMA page_size = 1024; PRAGMA auto_vacuum = INCREMENTAL")?;
@@ -86,12 +89,17 @@ fn open_existing(path: &Path) -> Result<Option<(Connection, usize)>> {
         return Ok(None);
     }
     let sql = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    let version = version_of(&sql, path)?;
+    Ok(Some((sql, version)))
+}
+
+fn version_of(sql: &Connection, path: &Path) -> Result<usize> {
     sql.busy_timeout(BUSY_TIMEOUT)?;
     let version = sql.pragma_query_value(None, "user_version", |row| row.get::<_, i32>(0))? as usize;
     if version > MIGRATIONS.len() {
         return Err(HistoryError::Newer(path.to_owned()));
     }
-    Ok(Some((sql, version)))
+    Ok(version)
 }
 
 fn migrate(sql: &mut Connection, version: usize) -> Result<()> {

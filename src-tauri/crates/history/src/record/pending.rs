@@ -196,3 +196,36 @@ impl Entry {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use floorwatch_model::{DataType, ReadingsWriter, Schema, Source};
+
+    use super::*;
+
+    #[test]
+    fn a_leap_of_the_clock_puts_a_pause_between_the_groups_on_each_side() {
+        const DAY_MS: i64 = 86_400_000;
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(folder.path()).unwrap();
+        store.set_consumers(&[], true);
+        let mut pending = Pending::new(store.clone(), &Progress::default());
+        let (start, schema) = (pending.read_at, Arc::new(Schema::with_link(Vec::new())));
+        let source = Arc::new(Source { device: "plc".into(), device_type: None, serial_number: None, schema });
+        for later_ms in [1000, DAY_MS + 2000] {
+            let mut writer = ReadingsWriter::default();
+            writer.cells(0, DataType::Bool, &[1]);
+            let (source, ts_ms) = (source.clone(), start.unix_ms + later_ms);
+            store.append(Group { source, seq: 0, ts_ms, urgent: false, readings: writer.finish() });
+        }
+        store.flush();
+        let steady = start + Duration::from_secs(3);
+        pending.catch_up(Stamp { unix_ms: steady.unix_ms + DAY_MS, ..steady }).unwrap();
+        let describe = |entry: &Arc<Entry>| match &**entry {
+            Entry::Groups(groups) => ("groups", groups[0].ts_ms - start.unix_ms),
+            Entry::Pause { at_ms, .. } => ("pause", at_ms - start.unix_ms),
+        };
+        let found: Vec<_> = pending.entries.iter().map(describe).collect();
+        assert_eq!(found, [("groups", 1000), ("pause", 3000), ("groups", DAY_MS + 2000)]);
+    }
+}

@@ -64,6 +64,8 @@ pub(super) struct Bus {
     one_at_a_time: bool,
     health: Health,
     urgent_streak: u32,
+    /// The end of a `request_gap_ms` that a request is waiting out, which counts as load.
+    reserved_until: Instant,
     load: LoadMeter,
 }
 
@@ -81,6 +83,7 @@ impl Bus {
             one_at_a_time: false,
             health: Health::default(),
             urgent_streak: 0,
+            reserved_until: now,
             load: LoadMeter::new(now),
         }
     }
@@ -130,7 +133,8 @@ impl Bus {
     pub(super) fn poll(&mut self, now: Stamp, out: &mut Vec<u8>) -> Step {
         self.line.expire(now.monotonic, &mut |event| dispatch(&mut self.units, &mut self.health, now, event));
         let step = self.housekeep(now.monotonic).unwrap_or_else(|| self.give_turns(now, out));
-        self.load.update(now.monotonic, (self.line.in_flight() == 0).then(|| self.line.quiet_until()));
+        let free_at = (self.line.in_flight() == 0).then(|| self.line.quiet_until().max(self.reserved_until));
+        self.load.update(now.monotonic, free_at);
         step
     }
 
@@ -163,6 +167,7 @@ impl Bus {
             match self.line.free_for(&self.units[index].1.link) {
                 Some(at) if at <= now.monotonic => {}
                 later => {
+                    self.reserved_until = later.unwrap_or(now.monotonic);
                     wake = earliest(wake, later);
                     break;
                 }

@@ -85,6 +85,7 @@ pub(super) struct Line {
     /// The last request's device and `response_timeout_ms`.
     last_asked: Option<(u64, Duration)>,
     last_anonymous: bool,
+    last_sent: Instant,
     last_activity: Instant,
     quiet_until: Instant,
     /// While stray bytes keep coming, when to stop waiting for their end.
@@ -108,6 +109,7 @@ impl Line {
             transaction: 0,
             last_asked: None,
             last_anonymous: false,
+            last_sent: now,
             last_activity: now,
             quiet_until: now,
             drain_limit: None,
@@ -177,7 +179,7 @@ impl Line {
             failure: Failure::Silence,
         });
         (self.last_asked, self.last_anonymous) = (Some((ticket.member, timeout)), anonymous);
-        (self.last_activity, self.drain_limit) = (now, None);
+        (self.last_sent, self.last_activity, self.drain_limit) = (now, now, None);
     }
 
     /// Throws away what is left of earlier replies. Call it before each request.

@@ -98,7 +98,8 @@ impl Line {
         let print = repeats::fingerprint(frame);
         let sent = self.pending.first().map_or(now, |pending| pending.sent);
         let quiet = self.last_asked.map(|(_, timeout)| timeout).unwrap_or_default();
-        let is_alike = self.repeats.is_like_previous(header.unit, print, now, sent, quiet);
+        let until = now.max(self.last_sent + quiet) + quiet;
+        let is_alike = self.repeats.is_like_previous(header.unit, print, until, sent);
         let any_unit = self.framing == Framing::Tcp;
         let is_from_unit = |pending: &Pending| any_unit || pending.unit == header.unit;
         let Some(mut pending) = self.pending.pop_if(|pending| is_from_unit(pending) && pending.has_shape_of(header))

@@ -23,7 +23,7 @@ pub(super) enum Doubt {
 
 #[derive(Debug, Default)]
 pub(super) struct Repeats {
-    /// Each unit's last frame, used or not, and when it came.
+    /// Each unit's last frame, used or not, and until when a copy of it may come.
     previous: HashMap<u8, (u64, Instant)>,
     /// What each read gave last time.
     answers: HashMap<(u8, Read), u64>,
@@ -38,17 +38,10 @@ pub(super) fn fingerprint(frame: &[u8]) -> u64 {
 }
 
 impl Repeats {
-    /// Notes a frame, and says whether it equals one that came less than `quiet` before `sent`.
-    pub(super) fn is_like_previous(
-        &mut self,
-        unit: u8,
-        print: u64,
-        now: Instant,
-        sent: Instant,
-        quiet: Duration,
-    ) -> bool {
-        let previous = self.previous.insert(unit, (print, now));
-        previous.is_some_and(|(old, at)| old == print && sent.saturating_duration_since(at) < quiet)
+    /// Notes a frame that may be copied `until` then, and says whether it could itself be a copy of the one before,
+    /// for a request that was `sent` then.
+    pub(super) fn is_like_previous(&mut self, unit: u8, print: u64, until: Instant, sent: Instant) -> bool {
+        self.previous.insert(unit, (print, until)).is_some_and(|(old, old_until)| old == print && sent < old_until)
     }
 
     /// For a frame that is like the previous one. There is no doubt where it is also what this read gave last time.

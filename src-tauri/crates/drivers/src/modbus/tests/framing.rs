@@ -128,6 +128,19 @@ fn a_reply_that_outlasts_even_the_quiet_time_can_answer_only_its_own_retry() {
 }
 
 #[test]
+fn a_repeat_that_comes_during_the_next_scan_is_still_known() {
+    let mut world = World::new(&serial());
+    let log = world.join(&serial(), 1, &profile([100, 400].map(|address| (address, r#""interval": 0.35"#))));
+    let mut copy_after = Some(ms(360));
+    world.run(3, |request| {
+        let copy = copy_after.take_if(|_| request.start == 400).map(|delay| request.answer(delay));
+        [request.answer(ms(10)), copy.unwrap_or_default()].concat()
+    });
+    let values = log.lock().good(0);
+    assert!(values.len() > 5 && values.iter().all(|&value| value == 100), "{values:?}");
+}
+
+#[test]
 fn equal_values_in_a_row_cost_no_waiting_once_they_are_known() {
     let mut world = World::new(&serial());
     let log = world.join(&serial(), 1, &profile(ADDRESSES.map(|address| (address, r#""interval": 0.1"#))));

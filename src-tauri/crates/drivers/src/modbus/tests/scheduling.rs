@@ -118,6 +118,15 @@ fn the_pipeline_and_the_request_gap_are_kept() {
 }
 
 #[test]
+fn request_gaps_that_leave_no_time_are_an_overload() {
+    let link = ModbusLink { request_gap: ms(200), ..tcp(1, false) };
+    let mut world = World::new(&link);
+    world.join(&link, 1, &profile(bulk(r#""interval": 1"#)));
+    world.run(20, |request| request.answer(ms(1)));
+    assert!(world.diagnostics(1).overloaded);
+}
+
+#[test]
 fn a_tag_with_no_interval_that_timed_out_is_tried_again() {
     let link = tcp(1, false);
     let mut world = World::new(&link);

@@ -29,7 +29,8 @@ pub fn start(folder: &Path, to_stderr: bool) {
             .finish(Sink { to_stderr });
         let level = std::env::var("FLOORWATCH_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(Level::INFO);
         let ours = Targets::new().with_target("floorwatch", level);
-        let lines = tracing_subscriber::fmt::layer().with_target(false).with_writer(writer).with_filter(ours);
+        let lines =
+            tracing_subscriber::fmt::layer().with_ansi(false).with_target(false).with_writer(writer).with_filter(ours);
         // Fails only where the embedding program has a subscriber of its own, which then gets our lines.
         let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines));
         let print = std::panic::take_hook();

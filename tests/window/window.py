@@ -6,6 +6,7 @@ import signal
 import subprocess
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +36,21 @@ addEventListener('securitypolicyviolation', (event) => faults.push(`blocked by $
 PASSING_ERRORS = ("stale element reference", "element click intercepted", "element not interactable", "no such element")
 
 
+def _has_ended(pid: int) -> bool:
+    try:
+        status = Path(f"/proc/{pid}/status").read_text()
+    except OSError:
+        return True
+    return "State:\tZ" in status and "Threads:\t1\n" in status
+
+
 class Window:
     """`home` stands in for the user's, so the default data folder and the demo's lie in `home / "data"`."""
 
     def __init__(self, desktop: Desktop, home: Path, *arguments: str | Path) -> None:
         homes = {f"XDG_{kind.upper()}_HOME": str(home / kind) for kind in ("data", "config", "cache")}
         self.env = {**desktop.env, **homes}
+        self._killed = False
         self._driver = WebDriver(home / "window.log", self.env)
         try:
             self._driver.launch(program("floorwatch"), [str(argument) for argument in arguments])
@@ -127,12 +137,18 @@ class Window:
 
     def faults(self) -> list[str]:
         """The page's uncaught errors, and whatever its security policy blocked."""
-        return list(self.script("return window.faults"))
+        return [] if self._killed else list(self.script("return window.faults"))
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        """As a power cut would. The folder is free once this returns."""
+        self._killed = True
         for pid in self._driver.children():
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
+            wait_until(partial(_has_ended, pid), "the app to end")
+
+    def close(self) -> None:
+        self.kill()
         self._driver.close()
 
     def _click(self, element: str) -> None:

@@ -1,5 +1,52 @@
 <script lang="ts">
-  import Navigation from './frame/Navigation.svelte';
+  import Notice from '$components/Notice.svelte';
+  import type { SessionMode } from '$generated/SessionMode';
+  import type { SessionStatus } from '$generated/SessionStatus';
+  import { Action } from '$lib/action.svelte';
+  import { invoke } from '$lib/invoke';
+  import { go } from '$lib/navigation.svelte';
+  import { poll } from '$lib/poll.svelte';
+  import Frame from './frame/Frame.svelte';
+  import Logo from './frame/Logo.svelte';
+  import StartFailed from './screens/start/StartFailed.svelte';
+  import Welcome from './screens/start/Welcome.svelte';
+
+  const opening = new Action();
+
+  // It goes on while the window is hidden, since the horn depends on it.
+  const session = poll(() => invoke<SessionStatus>('session_status'), 400, { whileHidden: true });
+  const status = $derived(session.value);
+
+  async function open(mode: SessionMode): Promise<void> {
+    await opening.run(() => invoke('session_open', { mode }));
+    go({ screen: 'fleet' });
+    session.refresh();
+  }
 </script>
 
-<Navigation />
+{#if opening.busy || !status || status.phase === 'starting'}
+  <main class="stack" aria-busy="true">
+    <Logo size={52} />
+    {#if opening.error ?? session.error}
+      <Notice>{opening.error ?? session.error}</Notice>
+    {:else}
+      <p class="muted">Starting…</p>
+    {/if}
+  </main>
+{:else if status.phase === 'running'}
+  {#key status.overview.demo}
+    <Frame overview={status.overview} lost={session.lost} onopen={open} />
+  {/key}
+{:else if status.phase === 'welcome'}
+  <Welcome folder={status.folder} ondemo={() => open('demo')} onstart={() => open('plant')} />
+{:else}
+  <StartFailed failure={status.failure} onopen={open} />
+{/if}
+
+<style>
+  main {
+    height: 100%;
+    align-items: center;
+    justify-content: center;
+  }
+</style>

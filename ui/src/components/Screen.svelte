@@ -14,7 +14,7 @@
   let { title, lead, tools, children }: Props = $props();
 </script>
 
-<section class="stack" aria-label={title}>
+<section class="stack screen" aria-label={title}>
   <header class="row">
     <h1 class="truncate">{title}</h1>
     {@render lead?.()}
@@ -25,22 +25,11 @@
 </section>
 
 <style>
-  section {
-    min-height: 0;
-    flex: 1;
-    padding: var(--space-3) var(--space-4);
-  }
   header {
     min-height: var(--touch);
     flex: none;
   }
   h1 {
     margin-right: var(--space-2);
-  }
-  @media (min-width: 1400px) {
-    section {
-      gap: var(--space-4);
-      padding: var(--space-4) var(--space-5);
-    }
   }
 </style>

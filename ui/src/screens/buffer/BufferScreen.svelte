@@ -1,0 +1,57 @@
+<script lang="ts">
+  import CloudOff from '@lucide/svelte/icons/cloud-off';
+  import Plus from '@lucide/svelte/icons/plus';
+  import Button from '$components/Button.svelte';
+  import EmptyState from '$components/EmptyState.svelte';
+  import Screen from '$components/Screen.svelte';
+  import type { Buffers } from '$generated/Buffers';
+  import { formatBytes } from '$lib/format';
+  import { invoke } from '$lib/invoke';
+  import { go } from '$lib/navigation.svelte';
+  import { poll } from '$lib/poll.svelte';
+  import StorageFaults from './StorageFaults.svelte';
+  import UplinkCard from './UplinkCard.svelte';
+
+  const polled = poll(() => invoke<Buffers>('view_buffers'));
+  const buffers = $derived(polled.value);
+  const free = $derived(buffers?.store.free_disk_bytes ?? null);
+</script>
+
+<Screen title="Buffer">
+  {#snippet lead()}
+    <p class="muted truncate">Readings wait on this PC’s disk until a broker has them</p>
+  {/snippet}
+  {#snippet tools()}
+    {#if free !== null}<p class="muted small figures free">{formatBytes(free)} free on the disk</p>{/if}
+  {/snippet}
+
+  {#if buffers}
+    <div class="stack cards">
+      <StorageFaults store={buffers.store} history={buffers.history} />
+      {#each buffers.uplinks as uplink (uplink.name)}
+        <UplinkCard {uplink} lost={polled.lost} />
+      {:else}
+        <EmptyState
+          icon={CloudOff}
+          title="Nothing is sent anywhere"
+          text="With no uplink, Floorwatch is a local monitor. Add one to forward readings and alarms to an MQTT broker."
+        >
+          <Button variant="primary" icon={Plus} onclick={() => go({ screen: 'setup', tab: 'uplinks', edit: '' })}>
+            Add an uplink
+          </Button>
+        </EmptyState>
+      {/each}
+    </div>
+  {/if}
+</Screen>
+
+<style>
+  .cards {
+    min-height: 0;
+    flex: 1;
+    overflow-y: auto;
+  }
+  .free {
+    white-space: nowrap;
+  }
+</style>

@@ -1,0 +1,81 @@
+<script lang="ts">
+  import Download from '@lucide/svelte/icons/download';
+  import Factory from '@lucide/svelte/icons/factory';
+  import Plus from '@lucide/svelte/icons/plus';
+  import SearchX from '@lucide/svelte/icons/search-x';
+  import Button from '$components/Button.svelte';
+  import EmptyState from '$components/EmptyState.svelte';
+  import Screen from '$components/Screen.svelte';
+  import Search from '$components/Search.svelte';
+  import Switch from '$components/Switch.svelte';
+  import type { Fleet } from '$generated/Fleet';
+  import type { FleetQuery } from '$generated/FleetQuery';
+  import { formatCount, plural } from '$lib/format';
+  import { invoke } from '$lib/invoke';
+  import { go } from '$lib/navigation.svelte';
+  import { poll } from '$lib/poll.svelte';
+  import ExportDialog from '../trends/ExportDialog.svelte';
+  import TileGrid from './TileGrid.svelte';
+  import { fleetView } from './view.svelte';
+
+  let { ondemo }: { ondemo: () => void } = $props();
+  let exporting = $state(false);
+  let range = $state.raw({ offset: 0, limit: 24 });
+
+  const polled = poll(() => {
+    const query: FleetQuery = { search: fleetView.search, attention_first: fleetView.attentionFirst, ...range };
+    return invoke<Fleet>('view_fleet', { query });
+  });
+  const fleet = $derived(polled.value);
+</script>
+
+<Screen title="Fleet">
+  {#snippet lead()}
+    {#if fleet?.total && !polled.lost}
+      {@const count = fleet.needing_attention}
+      <p class="muted truncate">
+        {plural(fleet.total, 'machine')} ·
+        {#if count}<strong>{formatCount(count)} {count === 1 ? 'needs' : 'need'} attention</strong>{:else}none needs
+          attention{/if}
+      </p>
+    {/if}
+  {/snippet}
+  {#snippet tools()}
+    {#if fleet?.total}
+      <Switch label="Needs attention first" bind:checked={fleetView.attentionFirst} />
+      <Search label="Search machines" bind:value={fleetView.search} />
+<Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
+    {/if}
+  {/snippet}
+
+  {#if fleet?.total === 0}
+    <EmptyState
+      icon={Factory}
+      title="No machines yet"
+      text="Add one with its address and a profile, and its values appear here at once."
+    >
+      <Button variant="primary" icon={Plus} onclick={() => go({ screen: 'setup', tab: 'machines', edit: '' })}>
+        Add a machine
+      </Button>
+      <Button onclick={ondemo}>Open the demo</Button>
+    </EmptyState>
+  {:else if fleet?.groups.length === 0}
+    <EmptyState
+      icon={SearchX}
+      title="No machine matches"
+      text="The search looks at each machine’s name, kind, area and line."
+    >
+      <Button onclick={() => (fleetView.search = '')}>Clear the search</Button>
+    </EmptyState>
+  {:else if fleet}
+    <TileGrid {fleet} lost={polled.lost} bind:range />
+  {/if}
+</Screen>
+
+{#if exporting}<ExportDialog kind="current" onclose={() => (exporting = false)} />{/if}
+
+<style>
+  strong {
+    color: var(--text);
+  }
+</style>

@@ -1,0 +1,122 @@
+<script lang="ts">
+  import MachineState from '$components/MachineState.svelte';
+  import SeverityMark from '$components/SeverityMark.svelte';
+  import Sparkline from '$components/Sparkline.svelte';
+  import Value from '$components/Value.svelte';
+  import type { Tile } from '$generated/Tile';
+  import { plural, sentence } from '$lib/format';
+  import { readingQuality, readingText, tagLabel, trailOf } from '$lib/reading';
+  import { href } from '$lib/route';
+
+  const MOST_VALUES = 4;
+
+  let { tile, lost }: { tile: Tile; lost: boolean } = $props();
+  const machine = $derived(tile.summary);
+  const alarm = $derived(machine.alarm);
+  const unreached = $derived(machine.link === 'down' || machine.link === 'refused');
+  const tone = $derived(unreached || alarm?.state === 'unknown' ? 'unknown' : (alarm?.severity ?? (machine.bad_tags > 0 ? 'unknown' : undefined)));
+  const neverRead = $derived(tile.values.every((value) => value.elements.length === 0));
+</script>
+
+<a class="card" href={href({ screen: 'machine', name: machine.name })} data-tone={tone} data-machine={machine.name}>
+  <header>
+    <div class="row">
+      <h3 class="grow truncate" title={machine.name}>{machine.name}</h3>
+      <MachineState {machine} {lost} />
+    </div>
+    <p class="row small">
+      {#if alarm}
+        <SeverityMark severity={alarm.severity} size={16} hollow={!alarm.unacknowledged} />
+        <strong class="truncate">{alarm.name}</strong>
+        {#if alarm.state !== 'active'}<span class="muted">{alarm.state === 'clear' ? 'returned' : 'unknown'}</span>{/if}
+        {#if alarm.count > 1}<span class="muted figures">+{alarm.count - 1}</span>{/if}
+      {:else if machine.bad_tags > 0}
+        <strong class="failing">{plural(machine.bad_tags, 'tag')} cannot be read</strong>
+      {:else}
+        <span class="muted truncate">{[machine.kind, machine.line].filter(Boolean).join(' · ')}</span>
+      {/if}
+    </p>
+  </header>
+
+  {#if machine.link === 'disabled'}
+    <p class="remark muted">Not polled. Enable it in Setup.</p>
+  {:else if machine.link_fault && neverRead}
+    <p class="remark">{sentence(machine.link_fault)}</p>
+  {:else}
+    <dl>
+      {#each tile.values.slice(0, MOST_VALUES) as value (value.name)}
+        <dt class="truncate" title={value.name}>{tagLabel(value.name)}</dt>
+        <dd><Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} /></dd>
+        <dd class="reading">
+          <Value
+            text={readingText(value)}
+            unit={value.unit}
+            quality={readingQuality(value, unreached)}
+            stale={value.stale || lost}
+            bare
+          />
+        </dd>
+      {/each}
+    </dl>
+  {/if}
+</a>
+
+<style>
+  a {
+    display: block;
+    height: 100%;
+    overflow: hidden;
+  }
+  a:hover {
+    border-color: var(--line-strong);
+  }
+  a[data-tone] {
+    border-color: var(--tone);
+  }
+  header {
+    padding: 9px 14px 8px;
+    border-bottom: 1px solid var(--hover);
+  }
+  [data-tone] header {
+    border-color: transparent;
+    background: var(--tone-soft);
+  }
+  header p {
+    height: 18px;
+    gap: 6px;
+  }
+  h3 {
+    font-size: 16px;
+    letter-spacing: -0.01em;
+  }
+  .failing {
+    color: var(--unknown-text);
+  }
+  .remark {
+    display: -webkit-box;
+    margin: var(--space-3) 14px;
+    overflow: hidden;
+    -webkit-box-orient: vertical;
+    font-size: 14px;
+    -webkit-line-clamp: 5;
+    line-clamp: 5;
+    overflow-wrap: anywhere;
+  }
+  dl {
+    --unit-width: 34px;
+    display: grid;
+    align-items: center;
+    padding: 5px 8px 0 14px;
+    column-gap: var(--space-2);
+    grid-auto-rows: 27px;
+    grid-template-columns: minmax(0, 1fr) 19% minmax(92px, auto);
+  }
+  dt {
+    color: var(--text-2);
+    font-size: var(--text-sm);
+  }
+  .reading {
+    max-width: 150px;
+    font-size: var(--text-lg);
+  }
+</style>

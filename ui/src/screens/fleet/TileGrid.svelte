@@ -1,0 +1,109 @@
+<script lang="ts">
+  import { onMount, tick } from 'svelte';
+  import type { Fleet } from '$generated/Fleet';
+  import { formatCount } from '$lib/format';
+  import type { RowRange } from '$lib/rows';
+  import { columnLeft, GAP, HEADING_HEIGHT, layOut, TILE_HEIGHT, tilePosition, visibleTiles } from './layout';
+  import MachineTile from './MachineTile.svelte';
+  import { fleetView } from './view.svelte';
+
+  let { fleet, lost, range = $bindable() }: { fleet: Fleet; lost: boolean; range: RowRange } = $props();
+  let viewport: HTMLElement;
+  let width = $state(0);
+  let height = $state(0);
+
+  const layout = $derived(
+    layOut(
+      fleet.groups.map((group) => group.count),
+      width,
+    ),
+  );
+  const headings = $derived(
+    layout.groups.flatMap((place, index) => {
+      const [group, y] = [fleet.groups[index], place.top - fleetView.scrolled];
+      return group && y > -height && y < 2 * height ? [{ ...place, ...group }] : [];
+    }),
+  );
+
+  $effect(() => {
+    const wanted = visibleTiles(layout, fleetView.scrolled, height);
+    if (width > 0 && (wanted.offset !== range.offset || wanted.limit !== range.limit)) range = wanted;
+  });
+
+  onMount(async () => {
+    await tick();
+    viewport.scrollTop = fleetView.scrolled;
+    fleetView.scrolled = viewport.scrollTop;
+  });
+</script>
+
+<div
+  class="viewport"
+  onscroll={() => (fleetView.scrolled = viewport.scrollTop)}
+  bind:this={viewport}
+  bind:clientHeight={height}
+>
+  <div class="floor" style:height="{layout.height}px" bind:clientWidth={width}>
+    {#each headings as { index, column, top, count, attention, site, area } (index)}
+      <h2
+        class="row"
+        style:left="{columnLeft(layout, column)}px"
+        style:top="{top}px"
+        style:width="{Math.min(count, layout.columns) * (layout.tileWidth + GAP) - GAP}px"
+        style:height="{HEADING_HEIGHT}px"
+      >
+        <span class="truncate" class:area={!attention}>{attention ? 'Needs attention' : (area ?? site)}</span>
+        <span class="caption figures">{formatCount(count)}</span>
+      </h2>
+    {/each}
+    {#each fleet.tiles as tile, index (tile.summary.name)}
+      {@const { left, top } = tilePosition(layout, fleet.offset + index)}
+      <div
+        class="place"
+        style:left="{left}px"
+        style:top="{top}px"
+        style:width="{Math.floor(layout.tileWidth)}px"
+        style:height="{TILE_HEIGHT}px"
+      >
+        <MachineTile {tile} {lost} />
+      </div>
+    {/each}
+  </div>
+</div>
+
+<style>
+  /* The scroll bar sits in the screen's margin, so the tiles line up with the tools above. */
+  .viewport {
+    min-height: 0;
+    flex: 1;
+    margin: calc(-1 * var(--space-2)) -14px calc(-1 * var(--space-3)) 0;
+    padding-right: 2px;
+    overflow: hidden scroll;
+  }
+  .floor {
+    position: relative;
+  }
+  h2,
+  .place {
+    position: absolute;
+  }
+  .place {
+    contain: strict;
+  }
+  h2 {
+    padding: 0 2px;
+    font-size: 14px;
+    letter-spacing: 0;
+  }
+  h2::after {
+    flex: 1;
+    border-top: 1px solid var(--line);
+    content: '';
+  }
+  .area {
+    color: var(--text-2);
+  }
+  .area::first-letter {
+    text-transform: uppercase;
+  }
+</style>

@@ -1,0 +1,28 @@
+import { expect, test } from 'vitest';
+import { layOut, TILE_HEIGHT, tilePosition, visibleTiles } from './layout';
+
+test('small groups share a row, and a large one has its own', () => {
+  const { groups } = layOut([2, 1, 4, 1, 3], 900);
+  expect(groups.map(({ column, top }) => [column, top])).toEqual([
+    [0, 0],
+    [2, 0],
+    [0, 224],
+    [0, 640],
+    [0, 864],
+  ]);
+});
+
+test.each([700, 900, 1800])('at %i px, no tiles overlap and all in view are fetched', (width) => {
+  const counts = [1, 2, 400, 1, 1, 1, 7, 3, 2, 60];
+  const layout = layOut(counts, width);
+  const places = Array.from({ length: counts.reduce((a, b) => a + b) }, (_, index) => tilePosition(layout, index));
+  expect(new Set(places.map(({ left, top }) => `${left} ${top}`)).size).toBe(places.length);
+  for (let scrolled = 0; scrolled < layout.height; scrolled += 97) {
+    const { offset, limit } = visibleTiles(layout, scrolled, 900);
+    const inView = places.flatMap(({ top }, index) =>
+      top + TILE_HEIGHT > scrolled && top < scrolled + 900 ? index : [],
+    );
+    expect(inView.filter((index) => index < offset || index >= offset + limit)).toEqual([]);
+    expect(limit).toBeLessThan(60);
+  }
+});

@@ -1,0 +1,72 @@
+<script lang="ts">
+  import ArrowLeft from '@lucide/svelte/icons/arrow-left';
+  import Download from '@lucide/svelte/icons/download';
+  import Pencil from '@lucide/svelte/icons/pencil';
+  import Plug from '@lucide/svelte/icons/plug';
+  import Unplug from '@lucide/svelte/icons/unplug';
+  import Button from '$components/Button.svelte';
+  import MachineState from '$components/MachineState.svelte';
+  import SeverityMark from '$components/SeverityMark.svelte';
+  import type { MachineView } from '$generated/MachineView';
+  import { go } from '$lib/navigation.svelte';
+  import { protocolName } from '$lib/protocols';
+  import { href } from '$lib/route';
+  import { getDemo } from '../demo/demo.svelte';
+  import ExportDialog from '../trends/ExportDialog.svelte';
+
+  let { machine, lost }: { machine: MachineView; lost: boolean } = $props();
+  const { name, kind, area, line, alarm } = $derived(machine.summary);
+  const facts = $derived(
+    [
+      kind,
+      area,
+      line,
+      machine.protocol && `${protocolName(machine.protocol)}, ${machine.address}`,
+      machine.serial_number && `serial ${machine.serial_number}`,
+    ]
+      .filter(Boolean)
+      .join(' · '),
+  );
+  let exporting = $state(false);
+  const demo = getDemo();
+  const simulated = $derived(demo?.state?.machines.find((machine) => machine.name === name));
+</script>
+
+<header class="row">
+  <Button variant="quiet" icon={ArrowLeft} label="Back to the fleet" onclick={() => go({ screen: 'fleet' })} />
+  <div class="grow">
+    <div class="row title">
+      <h1 class="truncate" title={name}>{name}</h1>
+      <MachineState machine={machine.summary} {lost} />
+      {#if alarm}
+        <a class="row small" href={href({ screen: 'machine', name, tab: 'alarms' })}>
+          <SeverityMark severity={alarm.severity} size={16} hollow={!alarm.unacknowledged} />
+          <strong class="truncate">{alarm.name}</strong>
+        </a>
+      {/if}
+    </div>
+    <p class="muted small truncate" title={facts}>{facts}</p>
+  </div>
+  {#if simulated}
+    {@const { plugged } = simulated}
+    <Button icon={plugged ? Unplug : Plug} onclick={() => demo?.setPlugged(name, !plugged)}>
+      {plugged ? 'Unplug' : 'Plug in'}
+    </Button>
+  {/if}
+  <Button icon={Pencil} onclick={() => go({ screen: 'setup', tab: 'machines', edit: name })}>Edit</Button>
+<Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
+</header>
+
+{#if exporting}<ExportDialog kind="current" device={name} onclose={() => (exporting = false)} />{/if}
+
+<style>
+  header {
+    margin-left: calc(-1 * var(--space-2));
+  }
+  .title {
+    gap: var(--space-3);
+  }
+  h1 {
+    line-height: 1.25;
+  }
+</style>

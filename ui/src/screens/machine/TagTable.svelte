@@ -1,0 +1,131 @@
+<script lang="ts">
+  import ChartLine from '@lucide/svelte/icons/chart-line';
+  import Sparkline from '$components/Sparkline.svelte';
+  import Value from '$components/Value.svelte';
+  import VirtualList from '$components/VirtualList.svelte';
+  import type { MachineView } from '$generated/MachineView';
+  import { formatAge, formatDuration } from '$lib/format';
+  import { QUALITIES } from '$lib/quality';
+  import { readingQuality, readingText, trailOf } from '$lib/reading';
+  import { href } from '$lib/route';
+  import type { RowRange } from '$lib/rows';
+
+  interface Props {
+    machine: MachineView;
+    lost: boolean;
+    raw: boolean;
+    search: string;
+    range: RowRange;
+  }
+
+  let { machine, lost, raw, search, range = $bindable() }: Props = $props();
+</script>
+
+<div class="card list" class:raw>
+  <VirtualList label="Tags" count={machine.matching_tags} rowHeight={48} resetOn={search} bind:range>
+    {#snippet header()}
+      <div class="columns titles caption">
+        <span>Tag</span>
+        <span class="value-title">Value</span>
+        <span>{raw ? 'Registers, in hex' : 'Last 90 s'}</span>
+        <span>Quality</span>
+        <span class="end">Age</span>
+        <span class="end">Every</span>
+      </div>
+    {/snippet}
+    {#snippet row(index)}
+      {@const tag = machine.tags[index - machine.offset]}
+      {#if tag}
+        {@const { value } = tag}
+        {@const quality = readingQuality(value, machine.summary.link === 'down')}
+        {@const stale = value.stale || lost}
+        {@const doubted = quality !== null && (quality !== 'good' || stale)}
+        {@const type = value.array_len === null ? value.data_type : `${value.data_type} × ${value.array_len}`}
+        <a
+          class="columns"
+          class:doubted
+          data-tag={value.name}
+          href={href({ screen: 'trends', tags: [{ device: machine.summary.name, tag: value.name }] })}
+        >
+          <div>
+            <p class="name truncate" title={value.name}>{value.name}</p>
+            <p class="address muted truncate">{tag.address} · {type}</p>
+          </div>
+          <div class="reading"><Value text={readingText(value, raw)} unit={value.unit} {quality} {stale} bare /></div>
+          {#if raw}
+            <code class="truncate" title={tag.raw}>{tag.raw ?? '—'}</code>
+          {:else}
+            <Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={22} />
+          {/if}
+          <span class="status truncate" title={quality && QUALITIES[quality].help}>
+            {quality === null ? 'Not read yet' : quality === 'good' && stale ? 'Stale' : QUALITIES[quality].word}
+          </span>
+          <span class="status end figures">{value.age_ms === null || lost ? '—' : formatAge(value.age_ms)}</span>
+          <span class="muted small end figures">
+            {tag.interval_ms === null ? 'once' : formatDuration(tag.interval_ms)}
+          </span>
+          <span class="trend muted" title="Open its trend"><ChartLine size={17} /></span>
+        </a>
+      {/if}
+    {/snippet}
+  </VirtualList>
+</div>
+
+<style>
+  .list {
+    --unit-width: 44px;
+    display: flex;
+    min-height: 0;
+    flex: 1;
+    flex-direction: column;
+    overflow: hidden;
+  }
+  .columns {
+    display: grid;
+    height: 100%;
+    align-items: center;
+    padding: 0 var(--space-4);
+    border-bottom: 1px solid var(--line);
+    column-gap: var(--space-4);
+    grid-template-columns: minmax(0, 5fr) minmax(0, 4fr) minmax(0, 4fr) 108px 72px 52px 20px;
+  }
+  .titles {
+    height: 36px;
+  }
+  .value-title {
+    padding-right: calc(var(--unit-width) + 5px);
+  }
+  .value-title,
+  .end {
+    text-align: right;
+    white-space: nowrap;
+  }
+  a:hover {
+    background: var(--surface-2);
+  }
+  a:hover .trend {
+    color: var(--text);
+  }
+  .name {
+    font-size: 14px;
+    font-weight: 550;
+    line-height: 1.3;
+  }
+  .address {
+    font-size: var(--text-xs);
+  }
+  .reading {
+    font-size: 16px;
+  }
+  .status {
+    color: var(--text-3);
+    font-size: var(--text-sm);
+  }
+  .doubted :is(.status, code) {
+    color: var(--unknown-text);
+    font-weight: 600;
+  }
+  .trend {
+    display: flex;
+  }
+</style>

@@ -1,0 +1,60 @@
+<script lang="ts">
+  import { untrack } from 'svelte';
+  import Field from '$components/Field.svelte';
+  import Select from '$components/Select.svelte';
+  import type { GatewayForm } from '$generated/GatewayForm';
+  import type { Overview } from '$generated/Overview';
+  import { formatAge } from '$lib/format';
+  import { invoke } from '$lib/invoke';
+  import { including, tidied } from './form';
+  import SettingsCard from './SettingsCard.svelte';
+  import SettingsPage from './SettingsPage.svelte';
+
+  let { saved, overview, onsaved }: { saved: GatewayForm; overview: Overview; onsaved: () => void } = $props();
+  const form = $state(untrack(() => ({ ...saved })));
+  const edited = $derived(tidied(form, ['name', 'site']));
+
+  const UNITS = [
+    { value: null, label: 'As each machine gives them' },
+    { value: 'si', label: 'Converted to SI' },
+  ];
+
+  async function save(): Promise<void> {
+    await invoke('setup_save_gateway', { form: edited });
+    onsaved();
+  }
+</script>
+
+<SettingsPage
+  facts={[
+    ['Version', `Floorwatch ${overview.version}`],
+    ['Running for', formatAge(overview.uptime_s * 1000)],
+    ['Data folder', overview.folder],
+  ]}
+>
+  <SettingsCard
+    title="This gateway"
+    text="The two names are part of every MQTT topic, so tell whoever subscribes before you change them."
+    changed={JSON.stringify(edited) !== JSON.stringify(saved)}
+    {save}
+  >
+    <Field label="Site" required bind:value={form.site} />
+    <Field label="Gateway" required bind:value={form.name} />
+    <Select
+      label="Units"
+      options={including(UNITS, form.units)}
+      hint="For the window, history and every uplink."
+      bind:value={form.units}
+    />
+    <Field
+      label="Report every tag each"
+      type="number"
+      step="any"
+      min="0"
+      unit="s"
+      placeholder="3600"
+      hint="Whether it has changed or not."
+      bind:value={form.full_refresh}
+    />
+  </SettingsCard>
+</SettingsPage>

@@ -1,0 +1,63 @@
+<script lang="ts">
+  import { untrack } from 'svelte';
+  import Field from '$components/Field.svelte';
+  import type { Buffers } from '$generated/Buffers';
+  import type { HistoryForm } from '$generated/HistoryForm';
+  import { formatBytes, formatDateTime } from '$lib/format';
+  import { invoke } from '$lib/invoke';
+  import { poll } from '$lib/poll.svelte';
+  import { tidied } from './form';
+  import SettingsCard from './SettingsCard.svelte';
+  import SettingsPage from './SettingsPage.svelte';
+
+  let { saved, folder, onsaved }: { saved: HistoryForm; folder: string; onsaved: () => void } = $props();
+  const form = $state(untrack(() => ({ ...saved })));
+  const edited = $derived(tidied(form));
+  const buffers = poll(() => invoke<Buffers>('view_buffers'), 2000);
+
+  const facts = $derived.by((): [string, string][] => {
+    if (!buffers.value) return [];
+    const { history, store } = buffers.value;
+    return [
+      ['History', `${formatBytes(history.bytes)} of ${formatBytes(history.capacity_bytes)}`],
+      ['Reaches back to', history.oldest_ms === null ? 'Nothing yet' : formatDateTime(history.oldest_ms)],
+      ['Buffers and alarm journal', formatBytes(store.file_bytes)],
+      ['Free on the disk', store.free_disk_bytes === null ? 'Unknown' : formatBytes(store.free_disk_bytes)],
+      ['Data folder', folder],
+    ];
+  });
+
+  async function save(): Promise<void> {
+    await invoke('setup_save_history', { form: edited });
+    onsaved();
+  }
+</script>
+
+<SettingsPage {facts}>
+  <SettingsCard
+    title="History"
+    text="The oldest readings go when either limit is reached, so lowering one deletes history for good. The alarm journal and the uplinks’ buffers are kept apart from this."
+    changed={JSON.stringify(edited) !== JSON.stringify(saved)}
+    {save}
+  >
+    <Field
+      label="Keep readings for"
+      type="number"
+      step="any"
+      min="0"
+      unit="days"
+      placeholder="30"
+      hint="0 keeps none."
+      bind:value={form.keep_days}
+    />
+    <Field
+      label="Use at most"
+      type="number"
+      step="any"
+      min="1"
+      unit="MB"
+      placeholder="10240"
+      bind:value={form.max_mb}
+    />
+  </SettingsCard>
+</SettingsPage>

@@ -1,0 +1,144 @@
+<script lang="ts">
+  import PlugZap from '@lucide/svelte/icons/plug-zap';
+  import { untrack } from 'svelte';
+  import Button from '$components/Button.svelte';
+  import Dialog from '$components/Dialog.svelte';
+  import Field from '$components/Field.svelte';
+  import Notice from '$components/Notice.svelte';
+  import Select from '$components/Select.svelte';
+  import Tabs from '$components/Tabs.svelte';
+  import type { ConnectionTest } from '$generated/ConnectionTest';
+  import type { TypedSecrets } from '$generated/TypedSecrets';
+  import type { UplinkForm } from '$generated/UplinkForm';
+  import { Action } from '$lib/action.svelte';
+  import { invoke } from '$lib/invoke';
+  import { including, tidied } from './form';
+  import TestResult from './TestResult.svelte';
+  import { BLANK_UPLINK, brokerList, FORMATS, MQTT_VERSIONS } from './uplink';
+
+  let { saved, first, onclose }: { saved?: UplinkForm; first: boolean; onclose: () => void } = $props();
+
+  const form = $state(untrack(() => structuredClone(saved ?? { ...BLANK_UPLINK, name: first ? 'plant' : '' })));
+  const typed = $state<TypedSecrets>({ password: '', azure_connection_string: '' });
+  let brokers = $state(form.brokers.join(', '));
+  let tab = $state('broker');
+  let tested = $state.raw<{ request: string; result: ConnectionTest }>();
+  const [saving, testing] = [new Action(), new Action()];
+
+  const request = $derived({ form: { ...tidied(form, ['name']), brokers: brokerList(brokers) }, typed: { ...typed } });
+  // A result speaks only for the settings that were tested.
+  const result = $derived(tested?.request === JSON.stringify(request) ? tested.result : undefined);
+
+  const TABS = [
+    { value: 'broker', label: 'Broker' },
+    { value: 'security', label: 'Certificates and cloud' },
+    { value: 'delivery', label: 'Delivery' },
+  ];
+  const SECONDS = { type: 'number', step: 'any', min: 0, unit: 's' };
+  const WHOLE = { type: 'number', min: 0 };
+  const kept = (file: string | null): string => (file ? 'Saved; type to replace it' : 'Optional');
+
+  async function test(): Promise<void> {
+    const asked = request;
+    [tested, saving.error] = [undefined, undefined];
+    await testing.run(async () => {
+      tested = { request: JSON.stringify(asked), result: await invoke<ConnectionTest>('setup_test_uplink', asked) };
+    });
+  }
+
+  async function save(): Promise<void> {
+    testing.error = undefined;
+    if (await saving.run(() => invoke('setup_save_uplink', { replacing: saved?.name ?? null, ...request }))) onclose();
+  }
+</script>
+
+<Dialog title={saved ? `Edit ${saved.name}` : 'Add an uplink'} width={720} {onclose} onsubmit={save}>
+  <Tabs label="Settings" tabs={TABS} bind:value={tab} />
+  <div class="form-grid">
+    {#if tab === 'broker'}
+      <Field
+        label="Broker"
+        placeholder="mqtts://192.0.2.10:8883"
+        hint="mqtts:// is encrypted, and mqtt:// is not. Add fallbacks after a comma."
+        wide
+        bind:value={brokers}
+      />
+      <Field
+        label="Name"
+        required
+        disabled={saved !== undefined}
+        hint={saved && 'Its buffer goes by this name, so it stays.'}
+        bind:value={form.name}
+      />
+      <Select label="Format" options={including(FORMATS, form.format)} bind:value={form.format} />
+      <Field label="User name" placeholder="Optional" bind:value={form.username} />
+      <Field label="Password" type="password" placeholder={kept(form.password_file)} bind:value={typed.password} />
+      {#if form.format?.toLowerCase() === 'sparkplug'}
+        <Field label="Sparkplug group" placeholder="The site’s name" bind:value={form.group_id} />
+        <Field label="Primary host" placeholder="Optional" bind:value={form.primary_host} />
+      {/if}
+    {:else if tab === 'security'}
+      <Field
+        label="Certificate authority file"
+        placeholder="Those that this PC trusts"
+        hint="Paths start from the data folder."
+        bind:value={form.ca_file}
+      />
+      <Field
+        label="Password file"
+        placeholder="None"
+        hint="Made for you when you type a password."
+        bind:value={form.password_file}
+      />
+      <Field label="Client certificate file" placeholder="None" bind:value={form.cert_file} />
+      <Field label="Client key file" placeholder="None" bind:value={form.key_file} />
+      <Field
+        label="Azure IoT Hub connection string"
+        type="password"
+        placeholder={kept(form.azure_connection_string_file)}
+        hint="It takes the place of the broker and login."
+        bind:value={typed.azure_connection_string}
+      />
+      <Field label="Connection string file" placeholder="None" bind:value={form.azure_connection_string_file} />
+    {:else}
+      <Field label="Topic prefix" placeholder={'floorwatch/{site}/{gateway}'} bind:value={form.topic_prefix} />
+      <Field label="Client id" placeholder="Made for this PC" bind:value={form.client_id} />
+      <div class="form-grid wide thirds">
+        <Field label="Buffer size" {...WHOLE} step="any" unit="MB" placeholder="1024" bind:value={form.buffer_mb} />
+        <Field label="Send a batch every" {...SECONDS} placeholder="5" bind:value={form.batch_timeout} />
+        <Field label="Largest message" {...WHOLE} unit="bytes" placeholder="65536" bind:value={form.batch_bytes} />
+        <Field label="Send status every" {...SECONDS} placeholder="30" bind:value={form.status_interval} />
+        <Field label="Reconnect if stalled for" {...SECONDS} placeholder="60" bind:value={form.delivery_timeout} />
+        <Field label="Keep-alive" {...SECONDS} placeholder="30" bind:value={form.keep_alive} />
+        <Field
+          label="Messages a second"
+          {...WHOLE}
+          step="any"
+          placeholder="No limit"
+          bind:value={form.max_messages_per_second}
+        />
+        <Field label="DSCP class" {...WHOLE} max={63} placeholder="None" bind:value={form.dscp} />
+        <Select
+          label="MQTT version"
+          options={including(MQTT_VERSIONS, form.mqtt_version)}
+          bind:value={form.mqtt_version}
+        />
+      </div>
+    {/if}
+  </div>
+  {#if result}<TestResult {result} />{/if}
+  {#if testing.error}<Notice title="Not tested" reveal>{testing.error}</Notice>{/if}
+  {#if saving.error}<Notice title="Not saved" reveal>{saving.error}</Notice>{/if}
+  {#snippet actions()}
+    <Button icon={PlugZap} busy={testing.busy} onclick={test}>Test the connection</Button>
+    <span class="grow"></span>
+    <Button onclick={onclose}>Cancel</Button>
+    <Button type="submit" variant="primary" busy={saving.busy}>Save</Button>
+  {/snippet}
+</Dialog>
+
+<style>
+  .thirds {
+    grid-template-columns: repeat(3, minmax(0, 1fr));
+  }
+</style>

@@ -144,3 +144,14 @@ def test_read_fails_and_names_the_address_when_nothing_answers(bus, gateway):
     bus.stop()
     unplugged = gateway.cli("read", "absent", code=1)
     assert str(bus.reach()["link"]["port"]) in unplugged.stderr
+
+
+def test_the_link_is_taken_up_again_after_a_crash(bus, gateway, broker, subscriber):
+    gateway.add_uplink(broker.port)
+    gateway.add_device("plc", bus.reach(), [holding("a", 0)])
+    gateway.start()
+    wait_until(lambda: subscriber.values("plc", "a"), "values")
+    gateway.kill()
+    bus.set(0, 7)
+    gateway.start()
+    wait_until(lambda: subscriber.latest("plc", "a") == 7, "the new value")

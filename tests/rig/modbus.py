@@ -1,8 +1,10 @@
 """Modbus devices served by pymodbus, which does all the framing. Only the registers are kept here."""
 
 import asyncio
+import fcntl
 import os
 import struct
+import termios
 import time
 import tty
 from collections.abc import Iterable
@@ -201,7 +203,7 @@ class SerialDevice(ModbusServer):
         self._terminals = [os.openpty(), os.openpty()]
         for (source, terminal), (sink, _) in zip(self._terminals, reversed(self._terminals), strict=True):
             tty.setraw(terminal)
-            asyncio.get_running_loop().add_reader(source, _copy, source, sink)
+            asyncio.get_running_loop().add_reader(source, _copy, source, sink, terminal)
         gateway_end, device_end = (os.ttyname(terminal) for _, terminal in self._terminals)
         self.path.symlink_to(gateway_end)
         return ModbusSerialServer(placeholder, port=device_end, **options)
@@ -216,5 +218,7 @@ class SerialDevice(ModbusServer):
             os.close(terminal)
 
 
-def _copy(source: int, sink: int) -> None:
+def _copy(source: int, sink: int, terminal: int) -> None:
+    # Unlike a real port, a pseudo-terminal would stay in exclusive mode after its user is killed.
+    fcntl.ioctl(terminal, termios.TIOCNXCL)
     os.write(sink, os.read(source, 1024))

@@ -188,4 +188,4 @@ def test_each_fault_raises_its_alarm(simulate, own, tmp_path, broker, subscriber
 
 def test_simulate_explains_a_wrong_fault_and_a_port_range_that_does_not_fit():
     assert "voltage-sag" in cli("simulate", "--fault", "main-meter:fire", code=2).stderr
-    assert "lower first port" in cli("simulate", "--port", "65535", code=None).stderr
+    assert "lower first port" in cli("simulate", "--port", "65535", code=2).stderr

@@ -103,6 +103,8 @@ def test_a_lost_link_is_repeated_and_its_return_reports_every_tag(gateway, plc, 
     wait_until(lambda: subscriber.values("plc", "$link").count(False) >= 3, "the lost link, again and again")
     plc.start()
     wait_until(lambda: len(subscriber.values("plc", "once")) == 2, "a fresh report")
+    gateway.process.wait_for_log("plc is back")
+    assert gateway.log().count("plc has no link") == 1
     assert subscriber.readings("plc", "once") == [6, "link_down", 6]
     assert [r for r in subscriber.readings("plc", "steady") if r != "timeout"] == [5, "link_down", 5]
     assert [up for up, _ in itertools.groupby(subscriber.values("plc", "$link"))] == [True, False, True]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use floorwatch_engine::simulator::{PlantServer, ServeOptions};
+use floorwatch_engine::simulator::{DemoError, PlantServer, ServeOptions};
 use floorwatch_engine::stop_signal;
 
 use crate::output::{self, Failure};
@@ -30,7 +30,10 @@ pub fn run(args: &Args) -> Result<(), ExitCode> {
     output::runtime()?.block_on(async {
         let stop = stop_signal::listen().map_err(|cause| Failure::Outside.because(cause))?;
         let options = ServeOptions { first_port: args.port, serial_link: args.serial.clone() };
-        let plant = PlantServer::start(&options).await.map_err(|cause| Failure::Outside.because(cause))?;
+        let plant = PlantServer::start(&options).await.map_err(|cause| match cause {
+            DemoError::PortRange { .. } => Failure::Input.because(cause),
+            _ => Failure::Outside.because(cause),
+        })?;
         for (machine, fault) in &args.fault {
             plant.set_fault(machine, fault, true).map_err(|cause| Failure::Input.because(cause))?;
         }

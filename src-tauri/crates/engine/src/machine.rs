@@ -126,6 +126,12 @@ struct Feed(Arc<Mutex<Pipeline>>);
 impl Observer for Feed {
     fn link(&mut self, change: LinkChange, at: Stamp) {
         let pipeline = &mut *self.0.lock();
+        let name = &pipeline.source.device;
+        match &change {
+            LinkChange::Up if pipeline.link_fault.is_none() => tracing::debug!("{name} is connected"),
+            LinkChange::Up => tracing::info!("{name} is back"),
+            LinkChange::Down { reason } => tracing::warn!("{name} has no link: {reason}"),
+        }
         pipeline.set_link(change == LinkChange::Up, at);
         if let Some(alarms) = &mut pipeline.alarms {
             alarms.link(&change, at);

@@ -1,7 +1,7 @@
 //! How close a busy RS-485 bus comes to the least time that the wire allows.
 //!
 //! `bench_serial_bus [UNITS]`. Three simulated buses run side by side on pseudo-terminals, paced at the baud rate, so
-//! the figures depend on the wire and hardly on the PC. It takes about 55 seconds.
+//! on a quiet PC the figures depend on the wire alone. It takes about 55 seconds.
 
 #[cfg(not(unix))]
 fn main() {
@@ -16,7 +16,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
 #[cfg(unix)]
 mod bench {
-    use std::collections::BTreeSet;
+    use std::collections::{BTreeMap, BTreeSet};
     use std::error::Error;
     use std::sync::Arc;
     use std::time::{Duration, Instant};
@@ -76,8 +76,16 @@ mod bench {
         }
     }
 
-    /// The mean time between scans of the living units, which are asked for as fast as the bus allows.
-    async fn measure(layouts: &[Vec<u16>], link: &str, first_is_dead: bool) -> Result<f64, Box<dyn Error>> {
+    struct Measured {
+        /// The mean time between scans of the living units.
+        seconds: f64,
+        /// The sum of each request's shortest turn, which leaves out most of a busy PC's delays.
+        undisturbed: f64,
+        requests: usize,
+    }
+
+    /// Scans are asked for as fast as the bus allows.
+    async fn measure(layouts: &[Vec<u16>], link: &str, first_is_dead: bool) -> Result<Measured, Box<dyn Error>> {
         let (bus, folder) = (Bus::new(), tempfile::tempdir()?);
         let server = SerialServer::start(&bus, Timing::serial(BAUD, TURNAROUND), &folder.path().join("adapter"))?;
         let mut site = "version = 1\n[gateway]\nname = 'bench'\nsite = 'bench'\n".to_owned();
@@ -110,7 +118,7 @@ mod bench {
             }
         };
         tokio::time::timeout(GIVE_UP, scanned(WARM_UP_SCANS, Instant::now())).await?;
-        let from = Instant::now();
+        let (from, first_request) = (Instant::now(), bus.request_count());
         tokio::time::sleep(MEASURED).await;
         tokio::time::timeout(GIVE_UP, scanned(2, from)).await?;
 
@@ -120,7 +128,12 @@ mod bench {
             seconds += (times[times.len() - 1] - times[0]).as_secs_f64();
             periods += times.len() - 1;
         }
-        Ok(seconds / periods as f64)
+        let mut turns = BTreeMap::new();
+        for pair in bus.requests()[first_request..].windows(2) {
+            let turn = turns.entry((pair[0].unit, pair[0].address, pair[0].count)).or_insert(f64::MAX);
+            *turn = (pair[1].at - pair[0].at).as_secs_f64().min(*turn);
+        }
+        Ok(Measured { seconds: seconds / periods as f64, undisturbed: turns.values().sum(), requests: turns.len() })
     }
 
     pub async fn run(units: usize) -> Result<(), Box<dyn Error>> {
@@ -144,14 +157,15 @@ mod bench {
             measure(&layouts, "", true),
             measure(&layouts, ", max_registers = 1", false)
         )?;
+        let Measured { seconds, undisturbed, requests: made } = healthy;
+        let (ratio, gain, kept) = (seconds / floor, per_tag.seconds / seconds, 100.0 * seconds / one_dead.seconds);
         println!("least the wire allows   {floor:.3} s, in {requests} requests");
         println!(
-            "scan                    {healthy:.3} s, {:.3} times the least (target: at most 1.15)",
-            healthy / floor
+            "scan                    {seconds:.3} s, in {made} requests: {ratio:.3} times the least (target: 1.15)"
         );
-        println!("a request per tag       {per_tag:.3} s, so merging gains {:.2} times", per_tag / healthy);
-        let kept = 100.0 * healthy / one_dead;
-        println!("one unit dead           {one_dead:.3} s, {kept:.0}% of the healthy rate (target: at least 90%)");
+        println!("  from shortest turns   {undisturbed:.3} s: {:.3} times the least", undisturbed / floor);
+        println!("a request per tag       {:.3} s, so merging gains {gain:.2} times", per_tag.seconds);
+        println!("one unit dead           {:.3} s: {kept:.0}% of the healthy rate (target: 90%)", one_dead.seconds);
         Ok(())
     }
 }

@@ -12,7 +12,7 @@ use crate::batcher::Batcher;
 use crate::credentials::{Credentials, default_client_id, first_expiry};
 use crate::failure::Failure;
 use crate::mqtt::{Connection, Dialer};
-use crate::session::{Announcer, End, Session, Terms};
+use crate::session::{Announcer, End, Refusals, Session, Terms};
 use crate::sparkplug::Sparkplug;
 use crate::status::{LASTING, version_name};
 use crate::telemetry::{Context, Telemetry};
@@ -55,6 +55,7 @@ pub(crate) async fn run(context: Context, signals: &Signals) {
         telemetry: telemetry_for(&context),
         dialer: Dialer::new(context.config.clone()),
         troubles: Troubles::default(),
+        refusals: Default::default(),
         first_choice: 0,
         logged: None,
         context,
@@ -73,6 +74,8 @@ struct Runner<'a> {
     telemetry: Box<dyn Telemetry + Send>,
     dialer: Dialer,
     troubles: Troubles,
+    /// By the broker that was last connected to.
+    refusals: (String, Refusals),
     /// The broker that the next round starts with.
     first_choice: usize,
     logged: Option<String>,
@@ -154,7 +157,11 @@ impl Runner<'_> {
                 }
             }
         };
-        let mut session = Session::new(&mut self.context, self.telemetry.as_mut(), connection, announcer, terms);
+        if self.refusals.0 != broker.to_string() {
+            self.refusals = (broker.to_string(), Refusals::default());
+        }
+        let (telemetry, refusals) = (self.telemetry.as_mut(), &mut self.refusals.1);
+        let mut session = Session::new(&mut self.context, telemetry, connection, announcer, refusals, terms);
         let outcome = tokio::select! {
             outcome = session.run(&self.signals.devices_changed) => outcome,
             () = first_is_back => Ok(End::Finished),
@@ -167,7 +174,13 @@ impl Runner<'_> {
                 status.set_disconnected(true);
             }
             Err(failure) => {
-                let message = self.troubles.explain_loss(failure, started.elapsed(), session.packet_sizes());
+                let sizes = session.packet_sizes();
+                let message = if self.refusals.1.has_just_refused(Instant::now()) {
+                    self.refusals.1.grant_respite();
+                    self.troubles.explain_loss_by_refusal()
+                } else {
+                    self.troubles.explain_loss(failure, started.elapsed(), sizes)
+                };
                 self.logged = self.logged.take().filter(|_| started.elapsed() < LASTING);
                 self.report(message);
                 status.set_disconnected(false);

@@ -27,6 +27,11 @@ impl Troubles {
         Duration::from_secs(seconds).mul_f64(1.0 + jitter / 4.0)
     }
 
+    pub fn explain_loss_by_refusal(&mut self) -> String {
+        (self.failed_rounds, self.hang_ups, self.hang_ups_on_large) = (0, 0, 0);
+        "The broker refused a topic, and then hung up. Check its access rules for this client".to_owned()
+    }
+
     /// `sizes` are the largest packet that was answered and the largest that was not.
     pub fn explain_loss(&mut self, failure: Failure, lasted: Duration, sizes: (usize, usize)) -> String {
         let (answered, unanswered) = sizes;
@@ -44,6 +49,10 @@ impl Troubles {
             return format!(
                 "The broker does not take a message of {unanswered} bytes, so they are now kept under {limit}. Lower `batch_bytes`"
             );
+        }
+        if self.hang_ups >= PATTERN && !is_large {
+            // Small messages fare no better, so size was not the cause.
+            self.packet_limit = None;
         }
         match self.hang_ups {
             ..PATTERN => failure.message,
@@ -87,5 +96,7 @@ mod tests {
         assert_eq!(troubles.packet_limit, None);
         (0..3).for_each(|_| drop(hang_up(&mut troubles, 1, (500, 200_000))));
         assert_eq!(troubles.packet_limit, Some(100_000));
+        hang_up(&mut troubles, 1, (500, 900));
+        assert_eq!(troubles.packet_limit, None);
     }
 }

@@ -107,6 +107,10 @@ impl Announcer {
         self.due.insert(announcement);
     }
 
+    pub(super) fn postpone(&mut self, announcement: &Announcement) {
+        self.due.remove(announcement);
+    }
+
     pub(super) fn check_links(&mut self, context: &Context) {
         if self.devices.keys().map(|name| context.plant.link(name)).ne(self.links.iter().copied()) {
             self.due.insert(Announcement::Status);
@@ -125,8 +129,8 @@ impl Announcer {
     }
 
     /// The broker has answered, for better or worse: a topic that we may not clear is not ours to mind.
-    pub(super) fn cleared(&mut self, context: &Context, topic: &str) {
-        if self.unwanted.remove(topic) && self.retained.remove(topic) && self.unwanted.is_empty() {
+    pub(super) fn cleared(&mut self, context: &Context, topic: &str, was_refused: bool) {
+        if self.unwanted.remove(topic) && self.retained.remove(topic) && (was_refused || self.unwanted.is_empty()) {
             self.save(context);
         }
     }

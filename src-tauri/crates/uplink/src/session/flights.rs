@@ -79,7 +79,11 @@ impl Session<'_> {
             let Flight { message, purpose, answer, .. } = flight;
             match (purpose, answer) {
                 (Purpose::Void, _) => {}
-                (Purpose::Announcement(Announcement::Clear(topic)), _) => self.announcer.cleared(self.context, &topic),
+                (Purpose::Announcement(Announcement::Clear(topic)), answer) => {
+                    self.announcer.cleared(self.context, &topic, !matches!(answer, Answer::Accepted));
+                }
+                // The broker's limit has come down since, so the log must be read and split anew.
+                (Purpose::Probe, Answer::TooLarge) => self.accepted(&message.topic, Purpose::Probe),
                 (Purpose::Data(Receipt::Queue { lane: Lane::Events, device, position }), Answer::TooLarge) => {
                     tracing::warn!("An alarm event of {device} is too large for the broker, and counts as dropped");
                     self.context

@@ -19,7 +19,8 @@ use tokio::time::{sleep_until, timeout};
 use self::announcer::Announcement;
 pub(crate) use self::announcer::Announcer;
 use self::flights::{Flight, Purpose};
-use self::refusals::{Refusals, Retry};
+pub(crate) use self::refusals::Refusals;
+use self::refusals::Retry;
 use self::window::{Pace, Window};
 use crate::failure::{Cause, Failure};
 use crate::mqtt::{Connection, Incoming, Publish};
@@ -64,7 +65,7 @@ pub(crate) struct Session<'a> {
     largest_answered: usize,
     window: Window,
     pace: Pace,
-    refusals: Refusals,
+    refusals: &'a mut Refusals,
     status_due: Instant,
     links_due: Option<Instant>,
     finishing: bool,
@@ -85,12 +86,17 @@ impl<'a> Session<'a> {
         telemetry: &'a mut (dyn Telemetry + Send),
         connection: Connection,
         mut announcer: Announcer,
+        refusals: &'a mut Refusals,
         terms: Terms,
     ) -> Self {
         let (now, epoch) = (Instant::now(), context.store.epoch());
         context.queue.rewind();
         telemetry.connected(context, &terms.topics, connection.limits.packet_bytes);
         announcer.connected(context);
+        let (held, postponed) = refusals.carry_over(now);
+        held.iter().for_each(|(lane, device)| context.queue.hold(*lane, device));
+        postponed.iter().for_each(|announcement| announcer.postpone(announcement));
+        context.status.set_refused(refusals.shown());
         Self {
             status_due: now + context.config.status_interval,
             pace: Pace::new(terms.messages_per_second, now),
@@ -106,7 +112,7 @@ impl<'a> Session<'a> {
             last_progress: now,
             largest_answered: 0,
             window: Window::new(),
-            refusals: Refusals::default(),
+            refusals,
             links_due: None,
             finishing: false,
             read_failed: false,

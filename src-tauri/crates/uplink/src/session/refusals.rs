@@ -1,7 +1,8 @@
 //! Topics that the broker has refused, and when to try each again.
 //!
 //! A refused device is held in the queue, and its first refused message is kept as a probe. Only when the probe gets
-//! through is the log read again for it, so a lasting refusal costs the other devices nothing.
+//! through is the log read again for it, so a lasting refusal costs the other devices nothing. Some brokers hang up
+//! after each refusal, so all this outlives the connection.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -17,6 +18,10 @@ const FIRST_WAIT: Duration = Duration::from_secs(1);
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// Beyond this, a topic is tried again from the log, at the longest wait.
 const PROBE_BYTES: usize = 4 * 1024 * 1024;
+/// A hang-up this soon after a refusal is put down to it.
+const AFTERMATH: Duration = Duration::from_secs(1);
+/// What the other topics then get of the next connection.
+const RESPITE: Duration = Duration::from_secs(5);
 const MOST_SHOWN: usize = 50;
 
 pub(super) enum Retry {
@@ -43,16 +48,18 @@ struct Refusal {
 }
 
 #[derive(Default)]
-pub(super) struct Refusals {
+pub(crate) struct Refusals {
     topics: BTreeMap<String, Refusal>,
     probe_bytes: usize,
     earliest: Option<Instant>,
+    latest_refusal: Option<Instant>,
 }
 
 impl Refusals {
     /// Whether it is the only topic refused, and newly so.
-    pub fn refuse(&mut self, topic: String, reason: String, waiting: Waiting, now: Instant) -> bool {
+    pub(super) fn refuse(&mut self, topic: String, reason: String, waiting: Waiting, now: Instant) -> bool {
         let is_first = self.topics.is_empty();
+        self.latest_refusal = Some(now);
         let refusal = self.topics.entry(topic).or_insert_with(|| Refusal {
             reason: String::new(),
             since_ms: Stamp::now().unix_ms,
@@ -84,18 +91,38 @@ impl Refusals {
         is_first
     }
 
+    /// Whether a hang-up now is likely part of a refusal.
+    pub fn has_just_refused(&self, now: Instant) -> bool {
+        self.latest_refusal.is_some_and(|at| now.saturating_duration_since(at) < AFTERMATH)
+    }
+
+    /// Makes the next connection wait before it tries any of these again.
+    pub fn grant_respite(&mut self) {
+        for refusal in self.topics.values_mut() {
+            (refusal.retry_at, refusal.wait) = (None, refusal.wait.max(RESPITE));
+        }
+    }
+
+    /// Gives what a new connection must hold back. A try that the old one left unanswered is made again.
+    pub(super) fn carry_over(&mut self, now: Instant) -> (Vec<(Lane, String)>, Vec<Announcement>) {
+        self.earliest =
+            self.topics.values_mut().map(|refusal| *refusal.retry_at.get_or_insert(now + refusal.wait)).min();
+        let held = self.topics.values().flat_map(|refusal| refusal.held.clone());
+        (held.collect(), self.topics.values().filter_map(|refusal| refusal.announcement.clone()).collect())
+    }
+
     /// The devices to resume, if the topic had been refused.
-    pub fn accept(&mut self, topic: &str) -> Option<Vec<(Lane, String)>> {
+    pub(super) fn accept(&mut self, topic: &str) -> Option<Vec<(Lane, String)>> {
         let refusal = self.topics.remove(topic)?;
         self.probe_bytes -= refusal.probe.map_or(0, |probe| probe.payload.len());
         Some(refusal.held)
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
+    pub(super) fn deadline(&self) -> Option<Instant> {
         self.earliest
     }
 
-    pub fn next(&mut self, now: Instant) -> Option<Retry> {
+    pub(super) fn next(&mut self, now: Instant) -> Option<Retry> {
         self.earliest.filter(|&earliest| earliest <= now)?;
         let Some(refusal) = self.topics.values_mut().find(|refusal| refusal.retry_at.is_some_and(|at| at <= now))
         else {
@@ -111,7 +138,7 @@ impl Refusals {
     }
 
     /// The first few, and how many there are.
-    pub fn shown(&self) -> (Vec<RefusedTopic>, usize) {
+    pub(super) fn shown(&self) -> (Vec<RefusedTopic>, usize) {
         let first = self.topics.iter().take(MOST_SHOWN).map(|(topic, refusal)| RefusedTopic {
             topic: topic.clone(),
             reason: refusal.reason.clone(),

@@ -1,0 +1,113 @@
+//! What the window asks of an uplink: the connection test, and its status.
+#![allow(clippy::unwrap_used, reason = "a test may panic")]
+
+mod common;
+
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+
+use common::{Mosquitto, NoMachines, free_port, site, wait_until};
+use floorwatch_model::{Broker, DataType, Group, ReadingsWriter, Schema, Source, Stamp, TagSchema, Uplink};
+use floorwatch_store::Store;
+use floorwatch_uplink::ConnectionStage::{Dns, Files, Login, Permission, Tcp, Tls};
+use floorwatch_uplink::{BrokerTest, CredentialKind, UplinkHandle, UplinkState, test_connection};
+
+const OPEN: &str = "allow_anonymous true";
+
+async fn test(folder: &Path, broker: &str, keys: &str) -> BrokerTest {
+    let site = site(folder, broker, keys);
+    let mut outcome = test_connection(&site.uplinks[0], &site.gateway).await;
+    assert_eq!(outcome.ok, outcome.brokers[0].failed.is_none());
+    outcome.brokers.remove(0)
+}
+
+fn plain(port: u16) -> String {
+    format!("mqtt://127.0.0.1:{port}")
+}
+
+/// Writes `ca.pem`, good for three days.
+fn make_authority(folder: &Path) {
+    let arguments = "req -x509 -newkey ed25519 -noenc -days 3 -subj /CN=ca -keyout ca.key -out ca.pem".split(' ');
+    assert!(Command::new("openssl").args(arguments).current_dir(folder).output().unwrap().status.success());
+}
+
+fn barring(folder: &Path, topic: &str) -> Mosquitto {
+    std::fs::write(folder.join("acl"), format!("topic deny {topic}\ntopic #\n")).unwrap();
+    Mosquitto::start(folder, &format!("{OPEN}\nacl_file {}", folder.join("acl").display()))
+}
+
+#[tokio::test]
+async fn the_test_names_the_step_that_fails() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    make_authority(folder);
+    let (open, closed) = (Mosquitto::start(folder, OPEN), Mosquitto::start(folder, "allow_anonymous false"));
+    let barred = barring(folder, "floorwatch/#");
+    for (broker, keys, stage, words) in [
+        (plain(open.port), "username = 'a'\npassword_file = 'missing'", Files, "does not exist"),
+        (plain(free_port()), "", Tcp, "Nothing listens"),
+        (format!("mqtts://127.0.0.1:{}", open.port), "ca_file = 'ca.key'", Files, "holds no certificate"),
+        (format!("mqtts://127.0.0.1:{}", open.port), "ca_file = 'ca.pem'", Tls, "TLS"),
+        (plain(closed.port), "", Login, "not authorized"),
+        (plain(barred.port), "", Permission, "floorwatch/test/hmi/test"),
+    ] {
+        let found = test(folder, &broker, keys).await;
+        assert!(found.failed == Some(stage) && found.message.contains(words), "{found:?}");
+    }
+    let good = test(folder, &plain(open.port), "").await;
+    assert_eq!((good.passed, good.failed, good.warnings), (vec![Files, Dns, Tcp, Login, Permission], None, vec![]));
+
+    let blind = test(folder, &plain(barred.port), "mqtt_version = '3.1.1'").await;
+    assert!(blind.failed.is_none() && blind.warnings[0].contains("3.1.1"), "{blind:?}");
+}
+
+#[tokio::test]
+async fn a_name_that_cannot_be_found_is_a_dns_failure() {
+    let folder = tempfile::tempdir().unwrap();
+    let site = site(folder.path(), &plain(1), "");
+    // An empty label fails with no query.
+    let brokers = vec![Broker { tls: false, host: "no..name".to_owned(), port: 1883 }];
+    let found = test_connection(&Uplink { brokers, ..Uplink::clone(&site.uplinks[0]) }, &site.gateway).await;
+    assert_eq!((found.brokers[0].failed, &found.brokers[0].passed), (Some(Dns), &vec![Files]));
+    assert!(found.brokers[0].warnings[0].contains("Not encrypted"));
+}
+
+fn one_value(device: &str) -> Group {
+    let schema = Arc::new(Schema::with_link(vec![TagSchema::plain(1, "t", DataType::UInt16)]));
+    let source = Arc::new(Source { device: device.to_owned(), device_type: None, serial_number: None, schema });
+    let mut writer = ReadingsWriter::default();
+    writer.cells(0, DataType::UInt16, &[5]);
+    Group { source, seq: 0, ts_ms: 1234, urgent: false, readings: writer.finish() }
+}
+
+#[tokio::test]
+async fn the_status_shows_a_refusal_then_an_outage() {
+    let folder = tempfile::tempdir().unwrap();
+    make_authority(folder.path());
+    let broker = barring(folder.path(), "floorwatch/test/hmi/barred/data");
+    let site = site(folder.path(), &plain(broker.port), "batch_timeout = 0\nca_file = 'ca.pem'");
+    let store = Store::open(folder.path()).unwrap();
+    store.set_consumers(&site.uplinks, false);
+    let uplink = UplinkHandle::start(site.uplinks[0].clone(), site.gateway, store.clone(), Arc::new(NoMachines));
+    for device in ["barred", "press", "barred"] {
+        store.append(one_value(device));
+    }
+    store.flush();
+    wait_until("the refusal", || uplink.status().refused_count == 1 && uplink.status().pending_values == 2);
+    let status = uplink.status();
+    assert_eq!((status.state, status.mqtt_version.as_deref()), (UplinkState::Connected, Some("5")));
+    assert!(status.refused[0].topic.ends_with("barred/data") && status.refused[0].reason.contains("not authorized"));
+    assert_eq!(status.oldest_ts_ms, Some(1234));
+    let expiry = status.expiry.unwrap();
+    assert_eq!(expiry.kind, CredentialKind::CaCertificate);
+    assert_eq!(((expiry.at_ms - Stamp::now().unix_ms) as f64 / 86_400_000.0).round(), 3.0);
+
+    drop(broker);
+    wait_until("the outage", || uplink.status().last_error.is_some_and(|error| error.contains("Nothing listens")));
+    wait_until("rates", || uplink.status().outage_hours_left.and(uplink.status().bytes_per_day).is_some());
+    let status = uplink.status();
+    assert!(status.state == UplinkState::Down && status.down_for_s.is_some(), "{status:?}");
+    assert_eq!(status.backlog.last().unwrap().values, 2);
+    uplink.stop().await;
+}

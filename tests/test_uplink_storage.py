@@ -60,9 +60,7 @@ def test_a_damaged_database_is_kept_and_replaced(gateway, counter, broker, subsc
     gateway.start()
     wait_until(lambda: len({batch["epoch"] for batch in subscriber.json("data")}) == 2, "values under a new epoch")
     assert [kept.read_bytes() for kept in gateway.folder.glob("floorwatch-damaged-*.db")] == [ruin]
-    wait_until(
-        lambda: any("damaged" in str(event) or "torage" in str(event) for event in subscriber.json("alarm")), "an alarm"
-    )
+    wait_until(lambda: any(event["alarm"] == "Storage failed" for event in subscriber.json("alarm")), "an alarm")
 
 
 def test_a_full_disk_stops_neither_polls_nor_alarms(gateway, plc, counter, subscriber, wan):

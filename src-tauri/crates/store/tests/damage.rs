@@ -135,3 +135,18 @@ fn a_failing_disk_loses_groups_with_a_count_and_a_gap_but_no_job() {
     assert_eq!(queue.read_events(1000).unwrap().len(), 1);
     assert_eq!(queue.gauge().backlog().dropped.values, 4);
 }
+
+#[test]
+fn a_stray_row_in_the_way_does_not_stop_storing_for_good() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = open(folder.path());
+    store.flush();
+    // Every place at which the first row of events could end.
+    let strays = "WITH RECURSIVE ends (at) AS (SELECT 1 UNION SELECT at + 1 FROM ends WHERE at < 99)
+                  INSERT INTO log SELECT (2 << 60) + at, 0, 0, x'' FROM ends";
+    Connection::open(folder.path().join(DATABASE_FILE)).unwrap().execute_batch(strays).unwrap();
+    store.write(event("press", "raised"));
+    store.flush();
+    assert!(store.health().damaged_file.is_some());
+    assert_eq!(store.queue("plant").unwrap().read_events(1000).unwrap()[0].item.payload, b"raised");
+}

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::Stamp;
-use rusqlite::{Connection, Transaction, TransactionBehavior};
+use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
 use self::reserve::Reserve;
 use self::tidying::Tidying;
@@ -224,8 +224,16 @@ impl Writer {
     fn recover(&mut self, error: &StoreError) -> bool {
         self.source_ids = SourceIds::default();
         self.shared.state.lock().notes_changed = true;
-        if let StoreError::Damaged(damage) = error {
-            self.shared.state.lock().damage = Some(damage.clone());
+        let damage = match error {
+            StoreError::Damaged(damage) => Some(damage.clone()),
+            // The log holds a row that the ledger does not know of, and every later commit would meet it too.
+            StoreError::Sqlite(error) if error.sqlite_error_code() == Some(ErrorCode::ConstraintViolation) => {
+                Some(error.to_string())
+            }
+            _ => None,
+        };
+        if damage.is_some() {
+            self.shared.state.lock().damage = damage;
             return true;
         }
         let freed = self.reserve.spend_if_disk_is_full();

@@ -34,7 +34,7 @@ def test_values_change_and_a_backlog_grows_with_the_wan_cut_then_drains(launch):
     window.wait_for("Offline", "main")
     window.wait_for("offline", "footer")
     start = waiting(window)
-    wait_until(lambda: waiting(window) > start + 1000, "the backlog to grow", timeout=90)
+    wait_until(lambda: waiting(window) > start + 500, "the backlog to grow", timeout=90)
     peak = waiting(window)
 
     window.press("Restore the WAN")

@@ -41,6 +41,7 @@
     display: flex;
     min-width: 0;
     align-items: center;
+    overflow: hidden;
   }
   select {
     height: var(--touch);

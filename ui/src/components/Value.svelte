@@ -52,12 +52,10 @@
     font-size: var(--text-xs);
   }
   .unit {
-    width: var(--unit-width, auto);
+    min-width: var(--unit-width, 0);
     flex: none;
-    overflow: hidden;
     color: var(--text-3);
     font-size: var(--text-sm);
-    text-overflow: ellipsis;
     white-space: nowrap;
   }
 </style>

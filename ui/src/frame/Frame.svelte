@@ -35,7 +35,7 @@
   <Navigation />
   <div class="column grow">
     <header>
-<AlarmBanner summary={overview.alarms} />
+      <AlarmBanner summary={overview.alarms} />
       {#if lost}
         <strong class="row lost" role="alert" data-tone="unknown">
           The gateway is not answering this window, so nothing shown is live. If this lasts, restart Floorwatch.
@@ -50,10 +50,10 @@
           {#if route.screen === 'machine'}
             <MachineScreen name={route.name} tab={route.tab} />
           {:else if route.screen === 'alarms'}
-<AlarmsScreen />
-{:else if route.screen === 'trends'}
-<TrendsScreen />
-{:else if route.screen === 'buffer'}
+            <AlarmsScreen />
+          {:else if route.screen === 'trends'}
+            <TrendsScreen />
+          {:else if route.screen === 'buffer'}
             <BufferScreen />
           {:else if route.screen === 'setup'}
             <SetupScreen {overview} tab={route.tab} edit={route.edit} />

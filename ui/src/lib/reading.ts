@@ -32,11 +32,11 @@ export function readingQuality(value: LiveValue, linkDown: boolean): Quality | n
   return value.elements.length === 0 && waiting ? null : value.quality;
 }
 
-const TRAIL_POINTS = 90;
+const LEAST_TRAIL_POINTS = 15;
 
-/** Padded at its start, so that every sparkline has one time scale. */
+/** Padded at its start, so that the first few readings are not stretched into a trend. */
 export function trailOf(value: LiveValue): (number | null)[] {
-  return [...Array<null>(Math.max(0, TRAIL_POINTS - value.trail.length)).fill(null), ...value.trail];
+  return [...Array<null>(Math.max(0, LEAST_TRAIL_POINTS - value.trail.length)).fill(null), ...value.trail];
 }
 
 /** `supply_temp` as "Supply temp", for an operator. Any other kind of name is left as it is. */

@@ -5,7 +5,7 @@
   import { timeAxis } from '$lib/chart';
   import { theme } from '$lib/theme.svelte';
 
-  const LEAST_SPAN_S = 120;
+  const LEAST_SPAN_S = 60;
   const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumFractionDigits: 1 });
 
   let { points, down }: { points: BacklogPoint[]; down: boolean } = $props();

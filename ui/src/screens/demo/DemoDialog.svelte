@@ -15,7 +15,7 @@
   const latest = $derived(received.value?.recent.at(-1));
 </script>
 
-<Dialog title="Demo controls" width={860} {onclose}>
+<Dialog title="Demo controls" width={720} {onclose}>
   {#if demo.action.error}<Notice>{demo.action.error}</Notice>{/if}
   {#if demo.state}
     <section class="row">

@@ -44,7 +44,7 @@
     {#if fleet?.total}
       <Switch label="Needs attention first" bind:checked={fleetView.attentionFirst} />
       <Search label="Search machines" bind:value={fleetView.search} />
-<Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
+      <Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
     {/if}
   {/snippet}
 

@@ -14,7 +14,14 @@
   const machine = $derived(tile.summary);
   const alarm = $derived(machine.alarm);
   const unreached = $derived(machine.link === 'down' || machine.link === 'refused');
-  const tone = $derived(unreached || alarm?.state === 'unknown' ? 'unknown' : (alarm?.severity ?? (machine.bad_tags > 0 ? 'unknown' : undefined)));
+  const tone = $derived(
+    unreached || alarm?.state === 'unknown'
+      ? 'unknown'
+      : (alarm?.severity ?? (machine.bad_tags > 0 ? 'unknown' : undefined)),
+  );
+  const values = $derived(tile.values.slice(0, MOST_VALUES));
+  // Room for the longest unit, so that the figures line up.
+  const unitWidth = $derived(Math.max(2, ...values.map((value) => value.unit?.length ?? 0)) * 7 + 6);
   const neverRead = $derived(tile.values.every((value) => value.elements.length === 0));
 </script>
 
@@ -43,11 +50,12 @@
   {:else if machine.link_fault && neverRead}
     <p class="remark">{sentence(machine.link_fault)}</p>
   {:else}
-    <dl>
-      {#each tile.values.slice(0, MOST_VALUES) as value (value.name)}
+    <dl style:--unit-width="{unitWidth}px">
+      {#each values as value (value.name)}
+        {@const words = value.data_type === 'string' || value.array_len !== null}
         <dt class="truncate" title={value.name}>{tagLabel(value.name)}</dt>
-        <dd><Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} /></dd>
-        <dd class="reading">
+        {#if !words}<dd><Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} /></dd>{/if}
+        <dd class="reading" class:words>
           <Value
             text={readingText(value)}
             unit={value.unit}
@@ -103,20 +111,28 @@
     overflow-wrap: anywhere;
   }
   dl {
-    --unit-width: 34px;
     display: grid;
     align-items: center;
-    padding: 5px 8px 0 14px;
+    padding: 5px 10px 0 14px;
     column-gap: var(--space-2);
     grid-auto-rows: 27px;
-    grid-template-columns: minmax(0, 1fr) 19% minmax(92px, auto);
+    grid-template-columns: minmax(0, max-content) minmax(36px, 1fr) minmax(calc(var(--unit-width) + 60px), max-content);
   }
   dt {
+    min-width: 96px;
     color: var(--text-2);
     font-size: var(--text-sm);
   }
   .reading {
-    max-width: 150px;
+    max-width: 170px;
     font-size: var(--text-lg);
+  }
+  .words {
+    --unit-width: 0px;
+    width: 0;
+    min-width: 100%;
+    max-width: none;
+    font-size: 14px;
+    grid-column: span 2;
   }
 </style>

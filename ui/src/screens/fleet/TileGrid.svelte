@@ -19,9 +19,9 @@
     ),
   );
   const headings = $derived(
-    layout.groups.flatMap((place, index) => {
-      const [group, y] = [fleet.groups[index], place.top - fleetView.scrolled];
-      return group && y > -height && y < 2 * height ? [{ ...place, ...group }] : [];
+    layout.runs.flatMap((run) => {
+      const [group, y] = [fleet.groups[run.group], run.top - fleetView.scrolled];
+      return group && y > -height && y < 2 * height ? [{ ...group, ...run, total: group.count }] : [];
     }),
   );
 
@@ -44,7 +44,7 @@
   bind:clientHeight={height}
 >
   <div class="floor" style:height="{layout.height}px" bind:clientWidth={width}>
-    {#each headings as { index, column, top, count, attention, site, area } (index)}
+    {#each headings as { index, column, top, count, total, continued, attention, site, area } (index)}
       <h2
         class="row"
         style:left="{columnLeft(layout, column)}px"
@@ -53,7 +53,7 @@
         style:height="{HEADING_HEIGHT}px"
       >
         <span class="truncate" class:area={!attention}>{attention ? 'Needs attention' : (area ?? site)}</span>
-        <span class="caption figures">{formatCount(count)}</span>
+        <span class="caption figures">{continued ? 'continued' : formatCount(total)}</span>
       </h2>
     {/each}
     {#each fleet.tiles as tile, index (tile.summary.name)}

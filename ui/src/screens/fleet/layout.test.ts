@@ -1,14 +1,13 @@
 import { expect, test } from 'vitest';
 import { layOut, TILE_HEIGHT, tilePosition, visibleTiles } from './layout';
 
-test('small groups share a row, and a large one has its own', () => {
-  const { groups } = layOut([2, 1, 4, 1, 3], 900);
-  expect(groups.map(({ column, top }) => [column, top])).toEqual([
-    [0, 0],
-    [2, 0],
-    [0, 224],
-    [0, 640],
-    [0, 864],
+test('a group fills the room beside the last, and goes on below', () => {
+  const { runs } = layOut([1, 6, 2], 900);
+  expect(runs.map(({ group, count, column, top }) => `${group}: ${count} at ${column}, ${top}`)).toEqual([
+    '0: 1 at 0, 0',
+    '1: 2 at 1, 0',
+    '1: 4 at 0, 224',
+    '2: 2 at 0, 640',
   ]);
 });
 

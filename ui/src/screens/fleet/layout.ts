@@ -6,7 +6,10 @@ export const GAP = 12;
 const LEAST_TILE_WIDTH = 284;
 const PITCH = TILE_HEIGHT + GAP;
 
-export interface PlacedGroup {
+/** Tiles of one group, under one heading. */
+export interface Run {
+  group: number;
+  continued: boolean;
   /** Of its first tile, among all. */
   index: number;
   count: number;
@@ -19,22 +22,26 @@ export interface Layout {
   columns: number;
   tileWidth: number;
   height: number;
-  groups: PlacedGroup[];
+  runs: Run[];
 }
 
-/** Groups flow like words: one that fits beside the last shares its row, so that small areas leave no empty screen. */
+/** Groups flow like text: one starts in the room beside the last, and goes on below, so that little screen is empty. */
 export function layOut(counts: number[], width: number): Layout {
   const columns = Math.max(1, Math.floor((width + GAP) / (LEAST_TILE_WIDTH + GAP)));
+  const runs: Run[] = [];
   let [index, column, top, height] = [0, 0, 0, 0];
-  const groups = counts.map((count) => {
-    if (column + count > columns) [column, top] = [0, height];
-    const placed = { index, count, column, top };
-    height = top + HEADING_HEIGHT + Math.ceil(count / columns) * PITCH;
-    index += count;
-    column += count;
-    return placed;
+  counts.forEach((total, group) => {
+    for (let left = total; left > 0;) {
+      if (column >= columns) [column, top] = [0, height];
+      const count = column === 0 ? left : Math.min(left, columns - column);
+      runs.push({ group, continued: left < total, index, count, column, top });
+      height = top + HEADING_HEIGHT + Math.ceil(count / columns) * PITCH;
+      index += count;
+      column += count;
+      left -= count;
+    }
   });
-  return { columns, tileWidth: (width - GAP * (columns - 1)) / columns, height, groups };
+  return { columns, tileWidth: (width - GAP * (columns - 1)) / columns, height, runs };
 }
 
 export function columnLeft(layout: Layout, column: number): number {
@@ -42,18 +49,18 @@ export function columnLeft(layout: Layout, column: number): number {
 }
 
 export function tilePosition(layout: Layout, index: number): { left: number; top: number } {
-  const group = layout.groups.findLast((group) => group.index <= index) ?? { index: 0, column: 0, top: 0 };
-  const place = index - group.index;
+  const run = layout.runs.findLast((run) => run.index <= index) ?? { index: 0, column: 0, top: 0 };
+  const place = index - run.index;
   return {
-    left: columnLeft(layout, group.column + (place % layout.columns)),
-    top: group.top + HEADING_HEIGHT + Math.floor(place / layout.columns) * PITCH,
+    left: columnLeft(layout, run.column + (place % layout.columns)),
+    top: run.top + HEADING_HEIGHT + Math.floor(place / layout.columns) * PITCH,
   };
 }
 
 /** The tiles in view, and a row more on either side. */
 export function visibleTiles(layout: Layout, scrolled: number, height: number): RowRange {
   const tilesAbove = (y: number): number =>
-    layout.groups.reduce((sum, { top, count }) => {
+    layout.runs.reduce((sum, { top, count }) => {
       const rows = Math.max(0, Math.ceil((y - top - HEADING_HEIGHT) / PITCH));
       return sum + Math.min(count, rows * layout.columns);
     }, 0);

@@ -54,7 +54,7 @@
     </Button>
   {/if}
   <Button icon={Pencil} onclick={() => go({ screen: 'setup', tab: 'machines', edit: name })}>Edit</Button>
-<Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
+  <Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
 </header>
 
 {#if exporting}<ExportDialog kind="current" device={name} onclose={() => (exporting = false)} />{/if}

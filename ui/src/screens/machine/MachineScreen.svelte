@@ -78,8 +78,8 @@
         {/if}
       </div>
       {#if tab === 'alarms'}
-<MachineAlarms device={name} />
-{:else if tab === 'link'}
+        <MachineAlarms device={name} />
+      {:else if tab === 'link'}
         {#if machine.diagnostics}<LinkPanel {machine} diagnostics={machine.diagnostics} />{/if}
       {:else if tab === 'frames'}
         {#if machine.diagnostics}<FrameLog frames={machine.diagnostics.frames} />{/if}

@@ -27,7 +27,7 @@
       <div class="columns titles caption">
         <span>Tag</span>
         <span class="value-title">Value</span>
-        <span>{raw ? 'Registers, in hex' : 'Last 90 s'}</span>
+        <span>{raw ? 'Registers, in hex' : 'Recent'}</span>
         <span>Quality</span>
         <span class="end">Age</span>
         <span class="end">Every</span>
@@ -73,7 +73,7 @@
 
 <style>
   .list {
-    --unit-width: 44px;
+    --unit-width: 52px;
     display: flex;
     min-height: 0;
     flex: 1;

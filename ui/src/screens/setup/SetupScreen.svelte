@@ -61,8 +61,8 @@
   {:else if tab === 'profiles'}
     <ProfileList folder={overview.folder} devices={forms?.devices ?? []} />
   {:else if tab === 'notifications'}
-<NotificationSetup />
-{:else if !forms}
+    <NotificationSetup />
+  {:else if !forms}
     <span></span>
   {:else if tab === 'uplinks'}
     <UplinkSetup uplinks={forms.uplinks} statuses={overview.uplinks} edit={opened} {onedit} onsaved={read.refresh} />

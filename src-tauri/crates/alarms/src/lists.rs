@@ -240,7 +240,8 @@ impl Board {
         let worst = |(device, panel): (&String, &Panel)| {
             let active = || listed(device, panel).filter(|listed| listed.is_in(AlarmView::Active));
             let Listed { alarm, entry, .. } = active().max_by_key(|Listed { entry, .. }| {
-                (entry.state().was_active(), entry.is_standing(), entry.severity(), entry.state().is_unacknowledged())
+                let (state, is_active) = (entry.state(), entry.state().condition() == AlarmCondition::Active);
+                (state.was_active(), entry.is_standing(), entry.severity(), is_active, state.is_unacknowledged())
             })?;
             let worst = WorstAlarm {
                 name: title(alarm).to_owned(),

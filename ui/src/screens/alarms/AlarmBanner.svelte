@@ -30,7 +30,17 @@
     { word: 'shelved', name: 'shelved or out of service', count: summary.shelved, tab: 'shelved' },
   ]);
 
-  $effect(() => (sounding ? sound(sounding) : undefined));
+  $effect(() => {
+    if (!sounding) return;
+    const severity = sounding;
+    let stop: (() => void) | undefined;
+    // Opening the audio device can hold the page up, so the alarm is drawn first.
+    const drawn = setTimeout(() => (stop = sound(severity)), 100);
+    return () => {
+      clearTimeout(drawn);
+      stop?.();
+    };
+  });
 
   const silence = (): Promise<boolean> => silencing.run(() => invoke('alarms_silence', { asOf: summary.last_event }));
 </script>

@@ -81,7 +81,9 @@
     if (row.event === 'shelved' && row.until_ms !== null)
       return `${signed} (until ${formatMoment(row.until_ms, row.ts_ms)})`;
     if (row.event === 'restored') return `Still ${row.state}`;
-    return [signed, amount(row), row.hidden && row.operator === null && 'while hidden'].filter(Boolean).join(' · ');
+    return [signed, row.value !== null && `Value ${amount(row)}`, row.hidden && row.operator === null && 'while hidden']
+      .filter(Boolean)
+      .join(' · ');
   }
 
   function older(): void {
@@ -185,7 +187,10 @@
     font-weight: 550;
   }
   .remark {
-    max-height: 2.8em;
+    display: -webkit-box;
+    -webkit-box-orient: vertical;
+    -webkit-line-clamp: 2;
+    line-clamp: 2;
     overflow: hidden;
     color: var(--text-2);
     overflow-wrap: anywhere;

@@ -24,7 +24,7 @@
     if (alarm.hold) return `${alarm.hold.operator}: ${alarm.hold.reason}`;
     if (alarm.unknown_behind > 0) return `${plural(alarm.unknown_behind, 'alarm')} unknown`;
     if (alarm.rule === null) return alarm.detail;
-    return stands(alarm) && alarm.unit !== null ? `${alarm.rule} (${amount(alarm)})` : alarm.rule;
+    return `when ${alarm.rule}${stands(alarm) && alarm.unit !== null ? `; raised at ${amount(alarm)}` : ''}`;
   });
   const beneathState = $derived.by(() => {
     if (alarm.hold) return `Now ${alarm.state}`;

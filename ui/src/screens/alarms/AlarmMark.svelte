@@ -3,13 +3,14 @@
   import SeverityMark from '$components/SeverityMark.svelte';
   import type { AlarmRow } from '$generated/AlarmRow';
   import { SEVERITY_WORDS } from '$lib/tone';
+  import { isDim } from './blink';
   import { stands } from './words';
 
   let { alarm }: { alarm: AlarmRow } = $props();
 </script>
 
 <span class="mark" class:idle={!stands(alarm) || alarm.hold} data-tone={alarm.severity}>
-  <span class="shape" class:blinks={alarm.unacknowledged && alarm.was_active}>
+  <span class="shape" class:dim={alarm.unacknowledged && alarm.was_active && isDim()}>
     <SeverityMark compact size={22} severity={alarm.severity} hollow={!alarm.unacknowledged} />
   </span>
   <span aria-hidden="true">{SEVERITY_WORDS[alarm.severity]}</span>
@@ -37,13 +38,9 @@
   .shape {
     display: flex;
   }
-  /* In steps, so that it costs two frames a second. */
-  .blinks {
-    animation: blink 1.2s step-end infinite;
-  }
-  @keyframes blink {
-    65% {
-      opacity: 0.25;
+  @media (prefers-reduced-motion: no-preference) {
+    .dim {
+      opacity: 0.3;
     }
   }
 </style>

@@ -1,5 +1,7 @@
 <script lang="ts">
+  import VolumeX from '@lucide/svelte/icons/volume-x';
   import X from '@lucide/svelte/icons/x';
+  import Badge from '$components/Badge.svelte';
   import Button from '$components/Button.svelte';
   import Screen from '$components/Screen.svelte';
   import Select from '$components/Select.svelte';
@@ -36,6 +38,15 @@
         <Button pressed icon={X} title="Show every machine" onclick={() => go({ screen: 'alarms', tab })}>
           <span class="truncate">Only {deviceWord(device)}</span>
         </Button>
+      {/if}
+      {#if horn.mute && horn.level !== 'off'}
+        <Badge
+          tone="medium"
+          icon={VolumeX}
+          title="The horn could not sound. Check this PC’s speakers and sound settings."
+        >
+          No sound
+        </Badge>
       {/if}
       <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={horn.level} />
     {/if}

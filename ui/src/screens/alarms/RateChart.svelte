@@ -1,13 +1,13 @@
 <!-- @component Raises in each ten minutes, against the level of a flood. -->
 <script lang="ts">
-  import { formatCount, formatDate, formatTime, plural } from '$lib/format';
+  import { formatCount, formatDate, formatMoment, formatTime, plural } from '$lib/format';
   import { FLOOD, bars } from './rates';
 
   let { periods, fromMs, hours }: { periods: number[]; fromMs: number; hours: number } = $props();
 
   const shown = $derived(bars(periods, fromMs, hours, 144));
   const peak = $derived(Math.max(...periods));
-  const top = $derived(Math.max(peak, FLOOD * 1.3));
+  const top = $derived(Math.max(peak, FLOOD * 1.4));
   const ticks = $derived([0, 1, 2, 3, 4, 5].flatMap((n) => shown[Math.floor((n * shown.length) / 6)] ?? []));
   const clock = (ms: number): string => formatTime(ms).slice(0, 5);
 </script>
@@ -23,6 +23,9 @@
       {#if raises}<i class:flood={raises > FLOOD} style:height="{(100 * raises) / top}%"></i>{/if}
     </span>
   {/each}
+  {#if periods.length < hours * 4}<p class="young muted small">
+      Nothing was recorded before {formatMoment(fromMs)}
+    </p>{/if}
   <p class="limit muted small" style:bottom="{(100 * FLOOD) / top}%">Flood: over {formatCount(FLOOD)}</p>
 </div>
 <div class="axis muted small figures">
@@ -62,6 +65,11 @@
     padding-left: var(--space-1);
     border-bottom: 1px dashed var(--line-strong);
     pointer-events: none;
+  }
+  .young {
+    position: absolute;
+    top: 45%;
+    left: var(--space-1);
   }
   .axis {
     display: flex;

@@ -19,7 +19,9 @@ const PATTERNS: Record<Severity, { hertz: number[]; everyMs: number }> = {
   low: { hertz: [440], everyMs: 20_000 },
 };
 const NOTE_SECONDS = 0.2;
+const RETRY_MS = 60_000;
 
+let mute = $state(false);
 let level = $state(HORN_LEVELS.find(({ value }) => value === localStorage.getItem('horn'))?.value ?? 'low');
 
 /** The least severity that sounds on this PC. */
@@ -31,6 +33,10 @@ export const horn = {
     level = to;
     localStorage.setItem('horn', to);
   },
+  /** The last attempt to sound failed. */
+  get mute(): boolean {
+    return mute;
+  },
   soundsFor(severity: Severity): boolean {
     return level !== 'off' && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(level);
   },
@@ -38,22 +44,31 @@ export const horn = {
 
 /** Sounds until the returned function is called. The audio device is held only meanwhile. */
 export function sound(severity: Severity): () => void {
-  if (typeof AudioContext === 'undefined') return () => {};
+  if (typeof AudioContext === 'undefined') {
+    mute = true;
+    return () => {};
+  }
   const audio = new AudioContext();
   const { hertz, everyMs } = PATTERNS[severity];
 
   function play(): void {
+    mute = audio.state !== 'running';
     // Notes given to a stopped context would all sound at once when it starts.
-    if (audio.state === 'running')
-      hertz.forEach((pitch, n) => note(audio, pitch, audio.currentTime + n * NOTE_SECONDS));
-    else audio.resume().catch(() => {});
+    if (!mute) hertz.forEach((pitch, n) => note(audio, pitch, audio.currentTime + n * NOTE_SECONDS));
+  }
+
+  function start(): void {
+    if (audio.state !== 'running') audio.resume().catch(() => (mute = true));
   }
 
   audio.onstatechange = () => audio.state === 'running' && play();
-  const timer = setInterval(play, everyMs);
-  play();
+  const timers = [setInterval(play, everyMs), setInterval(start, RETRY_MS)];
+  // A webview may allow sound only after a touch.
+  addEventListener('pointerup', start);
+  start();
   return () => {
-    clearInterval(timer);
+    timers.forEach(clearInterval);
+    removeEventListener('pointerup', start);
     audio.close().catch(() => {});
   };
 }

@@ -12,6 +12,7 @@ fn a_lost_machine_is_one_alarm_and_one_row() {
     assert_eq!(rig.titles(AlarmView::Active), ["Link lost", "Jam"]);
     assert_eq!((rows[0].unknown_behind, rows[1].state), (3, AlarmCondition::Unknown));
     assert_eq!((rig.centre.summary().active, rig.centre.summary().unknown), (1, 3));
+    assert_eq!(rig.centre.worst_by_device()["press"].name, "Link lost");
     assert_eq!(rig.centre.take_calls().map(|(_, count)| count), Some(2));
     rig.read(1);
     assert_eq!(rig.centre.take_calls(), None);

@@ -7,6 +7,10 @@ from rig import holding, registers, wait_until
 ODD = """<b>"Kühler" & 'Co'</b> #1/冷"""
 
 
+def became_markup(window):
+    return any(text.startswith('"Kühler"') for text in window.texts("b"))
+
+
 def test_names_stay_text_on_every_screen(launch, gateway, plc, broker):
     plc.set(0, 7)
     alarms = [{"name": ODD, "tag": ODD}]
@@ -19,17 +23,17 @@ def test_names_stay_text_on_every_screen(launch, gateway, plc, broker):
     for address in ["fleet", "alarms", "buffer", "setup", "setup?tab=profiles", "setup?tab=uplinks"]:
         window.go(address)
         window.wait_for(ODD, "main")
-        assert window.count("b") == 0, address
+        assert not became_markup(window), address
 
     window.press("Fleet")
     window.click("[data-machine]")
     window.wait_for(ODD, "h1")
     window.wait_for(ODD, "[data-tag]")
-    assert window.count("b") == 0
+    assert not became_markup(window)
     window.click("[data-tag]")
     window.wait_for("Trends", "nav [aria-current]")
     window.wait_for(ODD, "main")
-    assert window.count("b") == 0
+    assert not became_markup(window)
 
 
 def test_a_machine_shows_exact_values_faults_registers_and_its_link(launch, gateway, plc):

@@ -42,7 +42,7 @@
   role="region"
   aria-label={label}
   tabindex="0"
-  onscroll={() => (top = viewport.scrollTop)}
+  onscroll={({ currentTarget }) => (top = currentTarget.scrollTop)}
   bind:this={viewport}
   bind:clientHeight={height}
 >

@@ -7,7 +7,11 @@ export type Overview = { gateway: string, site: string, folder: string, version:
 /**
  * Refused machines count, and disabled ones do not.
  */
-devices_total: number, uplinks: Array<UplinkStatus>, alarms: AlarmSummary, 
+devices_total: number, 
+/**
+ * Without the points of the backlog's chart, which only [`Buffers`] carries.
+ */
+uplinks: Array<UplinkStatus>, alarms: AlarmSummary, 
 /**
  * Errors first, and no more than a hundred.
  */

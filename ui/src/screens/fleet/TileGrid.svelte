@@ -8,7 +8,7 @@
   import { fleetView } from './view.svelte';
 
   let { fleet, lost, range = $bindable() }: { fleet: Fleet; lost: boolean; range: RowRange } = $props();
-  let viewport: HTMLElement;
+  let viewport: HTMLElement | null;
   let width = $state(0);
   let height = $state(0);
 
@@ -30,8 +30,15 @@
     if (width > 0 && (wanted.offset !== range.offset || wanted.limit !== range.limit)) range = wanted;
   });
 
+  let searched = fleetView.search;
+  $effect(() => {
+    if (searched !== fleetView.search) viewport?.scrollTo(0, 0);
+    searched = fleetView.search;
+  });
+
   onMount(async () => {
     await tick();
+    if (!viewport) return;
     viewport.scrollTop = fleetView.scrolled;
     fleetView.scrolled = viewport.scrollTop;
   });
@@ -39,7 +46,7 @@
 
 <div
   class="viewport"
-  onscroll={() => (fleetView.scrolled = viewport.scrollTop)}
+  onscroll={({ currentTarget }) => viewport && (fleetView.scrolled = currentTarget.scrollTop)}
   bind:this={viewport}
   bind:clientHeight={height}
 >

@@ -29,6 +29,7 @@ pub struct Overview {
     pub devices_up: usize,
     /// Refused machines count, and disabled ones do not.
     pub devices_total: usize,
+    /// Without the points of the backlog's chart, which only [`Buffers`] carries.
     pub uplinks: Vec<UplinkStatus>,
     pub alarms: AlarmSummary,
     /// Errors first, and no more than a hundred.
@@ -60,7 +61,9 @@ impl Engine {
             uptime_s: self.gateway.started_at.elapsed().as_secs(),
             devices_up: roster.all.iter().filter(|machine| machine.pipeline().live.link_up() == Some(true)).count(),
             devices_total: roster.all.len() + configuration.refused.len(),
-            uplinks: self.gateway.uplink_statuses(),
+            uplinks: (self.gateway.uplink_statuses().into_iter())
+                .map(|status| UplinkStatus { backlog: Vec::new(), ..status })
+                .collect(),
             alarms: self.alarms().summary(),
             problems: errors.into_iter().chain(warnings).take(SHOWN_PROBLEMS).cloned().collect(),
             edit_refused: configuration.edit_refused,

@@ -27,7 +27,9 @@
       <div class="grow">
         <div class="head">
           <div class="name">
-            <h3 class="truncate" title={nameOf(tag)}>{nameOf(tag)}</h3>
+            <h3 title={nameOf(tag)}>
+              <span class="truncate">{tag.tag}</span>{tag.element === null ? '' : `[${tag.element}]`}
+            </h3>
             <p class="muted small truncate" title={tag.device}>{tag.device}</p>
           </div>
           {#if line && point}
@@ -97,6 +99,9 @@
     min-width: 0;
     flex: 1 1 90px;
     line-height: 1.3;
+  }
+  h3 {
+    display: flex;
   }
   .value {
     margin-left: auto;

@@ -1,6 +1,7 @@
 <!-- @component Every tag that has a history, by machine or by search. -->
 <script lang="ts">
   import Check from '@lucide/svelte/icons/check';
+  import X from '@lucide/svelte/icons/x';
   import Badge from '$components/Badge.svelte';
   import Button from '$components/Button.svelte';
   import Dialog from '$components/Dialog.svelte';
@@ -65,6 +66,13 @@
     {/each}
     {#if found.value?.more}<p class="muted small">There are more. Search, or choose a machine.</p>{/if}
   </div>
+  <div class="row chosen">
+    {#each view.tags as tag (keyOf(tag))}
+      <Button icon={X} aria-label="Remove {nameOf(tag)} of {tag.device}" onclick={() => view.toggle(tag)}>
+        {nameOf(tag)} <span class="muted small">{tag.device}</span>
+      </Button>
+    {/each}
+  </div>
   {#snippet actions()}
     <span class="grow muted" aria-live="polite">{view.tags.length} of {MOST_TAGS} chosen</span>
     <Button disabled={view.tags.length === 0} onclick={() => (view.tags = [])}>Clear</Button>
@@ -82,7 +90,7 @@
     width: auto;
   }
   .list {
-    height: min(56vh, 560px);
+    height: min(48vh, 560px);
     border: 1px solid var(--line);
     border-radius: var(--radius);
     overflow-y: auto;
@@ -102,6 +110,12 @@
   }
   button:disabled {
     color: var(--text-3);
+  }
+  .chosen {
+    height: calc(var(--touch) + var(--space-3));
+    align-items: flex-start;
+    margin-bottom: calc(-1 * var(--space-3));
+    overflow: auto hidden;
   }
   .box {
     display: grid;

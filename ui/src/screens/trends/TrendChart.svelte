@@ -130,7 +130,7 @@
     min-height: 0;
     flex: 1;
     flex-direction: column;
-    padding-top: 24px;
+    padding: 28px 0 var(--space-1);
     user-select: none;
     -webkit-user-select: none;
   }
@@ -165,7 +165,7 @@
   }
   .rule {
     top: 32px;
-    bottom: 42px;
+    bottom: 46px;
     border-left: 1px solid var(--text-2);
     pointer-events: none;
   }
@@ -181,23 +181,21 @@
     place-items: center;
   }
   .label {
-    top: 34px;
-    max-width: 52%;
+    top: 8px;
+    max-width: 50%;
     padding: 2px var(--space-2);
-    border-radius: 0 5px 5px 0;
+    border-radius: 5px;
+    transform: translateX(14px);
     background: var(--ink);
     color: var(--on-ink);
     font-size: var(--text-sm);
     pointer-events: none;
   }
   .flipped {
-    border-radius: 5px 0 0 5px;
-    transform: translateX(calc(1px - 100%));
+    transform: translateX(calc(-14px - 100%));
   }
   .label span {
-    display: block;
-    overflow: hidden;
+    margin-left: var(--space-1);
     font-weight: 600;
-    text-overflow: ellipsis;
   }
 </style>

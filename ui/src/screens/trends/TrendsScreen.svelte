@@ -20,10 +20,7 @@
   import TrendChart from './TrendChart.svelte';
   import { view } from './view.svelte';
 
-  const SPANS = [5 * MINUTE, 15 * MINUTE, HOUR, 8 * HOUR, DAY, 7 * DAY, 30 * DAY].map((span) => ({
-    value: String(span),
-    label: formatAge(span),
-  }));
+  const SPANS = [5 * MINUTE, 15 * MINUTE, HOUR, 8 * HOUR, DAY, 7 * DAY, 30 * DAY];
 
   let dialog = $state<'tags' | 'views' | 'export'>();
   let hover = $state<number>();
@@ -49,11 +46,9 @@
       : '',
   );
 
-  /** The tabs keep the right-hand edge, and the nearest one stands for a span that was zoomed to. */
-  const nearestSpan = $derived(
-    SPANS.map(({ value }) => value).reduce((a, b) =>
-      Math.abs(Math.log(Number(a) / view.span)) <= Math.abs(Math.log(Number(b) / view.span)) ? a : b,
-    ),
+  // A span that was zoomed to gets a tab of its own.
+  const spans = $derived(
+    [...new Set([...SPANS, view.span])].map((span) => ({ value: String(span), label: formatAge(span) })),
   );
   const close = (): void => (dialog = undefined);
 </script>
@@ -61,7 +56,7 @@
 <Screen title="Trends">
   {#snippet lead()}
     {#if view.tags.length > 0}
-      <Tabs label="Span" tabs={SPANS} value={nearestSpan} onchange={(span) => (view.span = Number(span))} />
+      <Tabs label="Span" tabs={spans} value={String(view.span)} onchange={(span) => (view.span = Number(span))} />
     {/if}
   {/snippet}
   {#snippet tools()}

@@ -24,7 +24,7 @@ test('lines share a band by unit, and each boolean has its own at the bottom', (
     lines,
   );
   expect(bands.map(({ title, pens }) => [title, pens.map(({ colour }) => colour)])).toEqual([
-    ['°F', [1, 3]],
+    ['°F · a, b', [1, 3]],
     ['n', [2]],
     ['run · plc', [0]],
   ]);

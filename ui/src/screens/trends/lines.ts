@@ -24,11 +24,11 @@ export function bandsOf(tags: TrendTag[], lines: TrendLine[]): Band[] {
   const bands = new Map<string, Band>();
   for (const [colour, tag] of tags.entries()) {
     for (const line of lines.filter((line) => keyOf(line.tag) === keyOf(tag))) {
-      const title = line.boolean ? `${nameOf(tag)} · ${tag.device}` : line.unit || tag.tag;
-      const key = line.boolean ? keyOf(tag) : title;
-      const band = bands.get(key) ?? { key, title, boolean: line.boolean, pens: [] };
-      band.pens.push({ line, colour });
-      bands.set(key, band);
+      const key = line.boolean ? keyOf(tag) : line.unit || tag.tag;
+      const pens = [...(bands.get(key)?.pens ?? []), { line, colour }];
+      const names = [...new Set(pens.map((pen) => pen.line.tag.tag))].join(', ');
+      const title = line.boolean ? `${nameOf(tag)} · ${tag.device}` : line.unit ? `${line.unit} · ${names}` : names;
+      bands.set(key, { key, title, boolean: line.boolean, pens });
     }
   }
   return [...bands.values()].sort((a, b) => Number(a.boolean) - Number(b.boolean));

@@ -1,11 +1,12 @@
 """Trends and the export dialog, in the real window."""
 
 import csv
+import re
 import time
 
 import pytest
 
-from rig import holding, registers, wait_until
+from rig import holding, registers, stays, wait_until
 
 TEMP = 'temp <b>"in"'
 
@@ -68,12 +69,19 @@ def save_as(window, path):
     window.wait_for(str(path), "dialog")
 
 
-def test_a_trend_is_drawn_marked_moved_and_saved(window, plc):
+def test_a_trend_is_drawn_marked_moved_and_saved(window, plc, counter):
+    wait_until(lambda: counter.count > 5, "polls")
     plc.set(0, 600)
     window.wait_for("60.0 °C Min -72.5", "[aria-label=Tags]")
     wait_until(lambda: window.script(INK) > 50, "the line")
     window.press("Too warm · plc", within=".chart")
     window.wait_for("Too warm", ".chart")
+
+    # A month's line keeps only the first, lowest, highest and last of these counts, yet the cursor reads the rest.
+    exact = wait_until(lambda: re.search(r"count press (\d+)", window.text("[aria-label=Tags]")), "the count")[0]
+    window.press("30 d")
+    stays(lambda: f"{exact} " in window.text("[aria-label=Tags]"), "the count at the alarm", 2)
+    window.press("15 min")
     window.press("Unpin")
 
     window.script(TOUCH, [["touchstart", [0.2]], ["touchmove", [0.7]], ["touchend", []]])

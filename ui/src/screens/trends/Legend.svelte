@@ -12,15 +12,21 @@
     lines: TrendLine[];
     /** Undefined while the values are not known. */
     moment: number | undefined;
+    /** Lines of that moment alone. */
+    exact: TrendLine[] | undefined;
+    /** The values are read off the drawn lines, until the exact ones come. */
+    rough: boolean;
   }
 
-  let { lines, moment }: Props = $props();
+  let { lines, moment, exact, rough }: Props = $props();
 </script>
 
 <ul aria-label="Tags">
   {#each view.tags as tag, index (keyOf(tag))}
     {@const own = lines.filter((line) => keyOf(line.tag) === keyOf(tag))}
-    {@const line = own.find((line) => moment !== undefined && pointAt(line, moment))}
+    {@const line = (exact ?? own).find(
+      (line) => keyOf(line.tag) === keyOf(tag) && moment !== undefined && pointAt(line, moment),
+    )}
     {@const point = line && moment !== undefined ? pointAt(line, moment) : undefined}
     <li>
       <span class="swatch" style:background={seriesColour(index)}></span>
@@ -34,7 +40,7 @@
           </div>
           {#if line && point}
             <p class="value">
-              <strong class="figures">{shown(line, point.value)}</strong>
+              <strong class="figures" class:muted={rough}>{rough ? '≈' : ''}{shown(line, point.value)}</strong>
               <span class="muted small">{line.unit}</span>
             </p>
           {:else}

@@ -16,7 +16,7 @@
   import SavedViews from './SavedViews.svelte';
   import TagPicker from './TagPicker.svelte';
   import TimeBar from './TimeBar.svelte';
-  import { followLinks, pollTrend } from './trend.svelte';
+  import { followLinks, pollMoment, pollTrend } from './trend.svelte';
   import TrendChart from './TrendChart.svelte';
   import { view } from './view.svelte';
 
@@ -39,6 +39,8 @@
   );
   const cursor = $derived(hover === undefined ? pinned : Math.round(momentAt(period, hover)));
   const moment = $derived(cursor ?? Math.min(period.to, fetched.value?.now_ms ?? Infinity));
+  const atCursor = pollMoment(() => cursor);
+  const exact = $derived(atCursor.value?.from_ms === moment ? atCursor.value.lines : undefined);
   const isKnown = $derived(trend && !fetched.lost && moment >= trend.from_ms && moment <= trend.to_ms);
   const note = $derived(
     trend
@@ -92,7 +94,12 @@
             <Button variant="quiet" onclick={() => (view.pinned = undefined)}>Unpin</Button>
           {/if}
         </header>
-        <Legend lines={trend?.lines ?? []} moment={isKnown ? moment : undefined} />
+        <Legend
+          lines={trend?.lines ?? []}
+          moment={isKnown ? moment : undefined}
+          {exact}
+          rough={cursor !== undefined && !exact}
+        />
         <footer><Button variant="quiet" icon={Plus} onclick={() => (dialog = 'tags')}>Choose tags</Button></footer>
       </aside>
     </div>

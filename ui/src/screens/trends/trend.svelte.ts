@@ -1,6 +1,7 @@
 import { untrack } from 'svelte';
 import type { MarkedTrend } from '$generated/MarkedTrend';
 import type { TagMatches } from '$generated/TagMatches';
+import type { Trend } from '$generated/Trend';
 import type { TrendQuery } from '$generated/TrendQuery';
 import type { TrendTag } from '$generated/TrendTag';
 import { invoke } from '$lib/invoke';
@@ -44,6 +45,22 @@ export function pollTrend(width: () => number): Polled<MarkedTrend> {
     last = { key, askedAt, answer };
     return answer;
   }, SECOND);
+}
+
+/** The values that held at the cursor. A drawn line keeps only a few points a pixel, so it cannot tell them. */
+export function pollMoment(cursor: () => number | undefined): Polled<Trend | undefined> {
+  let settled = $state<number>();
+  $effect(() => {
+    const latest = cursor();
+    const timer = setTimeout(() => (settled = latest), SETTLE_MS / 2);
+    return () => clearTimeout(timer);
+  });
+
+  return poll(async () => {
+    if (settled === undefined) return undefined;
+    const query: TrendQuery = { tags: view.tags, from_ms: settled, to_ms: settled + 1, buckets: 1 };
+    return (await invoke<MarkedTrend>('history_trend', { query })).trend;
+  }, 2 * SECOND);
 }
 
 /** Shows the tags and the moment that a link from another screen names. */

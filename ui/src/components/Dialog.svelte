@@ -47,8 +47,11 @@
 
 <style>
   dialog {
+    --top: max(62px, 50vh - 380px);
     max-width: calc(100vw - 32px);
     max-height: none;
+    /* Hung below the banner, which stays in sight, and so that its top holds still as its content grows. */
+    margin-top: var(--top);
     padding: 0;
     outline: none;
     box-shadow: var(--shadow);
@@ -59,7 +62,7 @@
   }
   form {
     display: flex;
-    max-height: calc(100vh - 40px);
+    max-height: calc(100vh - var(--top) - 10px);
     flex-direction: column;
   }
   header {

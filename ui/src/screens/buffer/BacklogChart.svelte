@@ -6,6 +6,8 @@
   import { theme } from '$lib/theme.svelte';
 
   const LEAST_SPAN_S = 60;
+  /** In values. It keeps the usual coming and going of batches from looking like an outage. */
+  const LEAST_HEIGHT = 600;
   const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumFractionDigits: 1 });
 
   let { points, down }: { points: BacklogPoint[]; down: boolean } = $props();
@@ -20,7 +22,7 @@
     padding: [10, 4, 0, 0],
     scales: {
       x: { range: (_, first, last) => [Math.min(first, last - LEAST_SPAN_S), last] },
-      y: { range: (_, _least, most) => [0, Math.max(10, most * 1.25)] },
+      y: { range: (_, _least, most) => [0, Math.max(LEAST_HEIGHT, most * 1.25)] },
     },
     axes: [
       { ...timeAxis(), grid: { show: false } },

@@ -65,7 +65,7 @@
         label="Outage that still fits"
         value={hours === null ? '—' : describeOutage(hours)}
         note={hours === null ? 'known once readings flow' : 'at the present rate'}
-        tone={hours !== null && hours < 1 ? 'high' : fullness}
+        tone={down && hours !== null && hours < 1 ? 'high' : fullness}
       />
       <Stat
         large

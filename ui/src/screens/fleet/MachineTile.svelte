@@ -116,7 +116,7 @@
     padding: 5px 10px 0 14px;
     column-gap: var(--space-2);
     grid-auto-rows: 27px;
-    grid-template-columns: minmax(0, max-content) minmax(36px, 1fr) minmax(calc(var(--unit-width) + 60px), max-content);
+    grid-template-columns: minmax(0, max-content) minmax(24px, 1fr) minmax(calc(var(--unit-width) + 60px), max-content);
   }
   dt {
     min-width: 96px;

@@ -3,7 +3,16 @@
   import type { Fleet } from '$generated/Fleet';
   import { formatCount } from '$lib/format';
   import type { RowRange } from '$lib/rows';
-  import { columnLeft, GAP, HEADING_HEIGHT, layOut, TILE_HEIGHT, tilePosition, visibleTiles } from './layout';
+  import {
+    columnLeft,
+    GAP,
+    HEADING_HEIGHT,
+    layOut,
+    TILE_HEIGHT,
+    tilePosition,
+    tileScale,
+    visibleTiles,
+  } from './layout';
   import MachineTile from './MachineTile.svelte';
   import { fleetView } from './view.svelte';
 
@@ -12,10 +21,12 @@
   let width = $state(0);
   let height = $state(0);
 
+  const scale = $derived(tileScale(fleet.total, width, height));
   const layout = $derived(
     layOut(
       fleet.groups.map((group) => group.count),
       width,
+      scale,
     ),
   );
   const headings = $derived(
@@ -69,7 +80,8 @@
         class="place"
         style:left="{left}px"
         style:top="{top}px"
-        style:width="{Math.floor(layout.tileWidth)}px"
+        style:width="{Math.floor(layout.tileWidth / scale)}px"
+        style:transform={scale === 1 ? undefined : `scale(${scale})`}
         style:height="{TILE_HEIGHT}px"
       >
         <MachineTile {tile} {lost} />
@@ -96,6 +108,7 @@
   }
   .place {
     contain: strict;
+    transform-origin: 0 0;
   }
   h2 {
     padding: 0 2px;

@@ -1,5 +1,10 @@
 import { expect, test } from 'vitest';
-import { layOut, TILE_HEIGHT, tilePosition, visibleTiles } from './layout';
+import { layOut, TILE_HEIGHT, tilePosition, tileScale, visibleTiles } from './layout';
+
+test('tiles grow only while the whole fleet fits', () => {
+  expect([3, 12, 15, 40].map((machines) => tileScale(machines, 1790, 910))).toEqual([1.6, 1.4, 1.2, 1]);
+  expect(tileScale(2, 910, 600)).toBe(1);
+});
 
 test('a group fills the room beside the last, and goes on below', () => {
   const { runs } = layOut([1, 6, 2], 900);

@@ -89,6 +89,12 @@
     column-gap: var(--space-4);
     grid-template-columns: minmax(0, 5fr) minmax(0, 4fr) minmax(0, 4fr) 108px 72px 52px 20px;
   }
+  @media (min-width: 1400px) {
+    .columns {
+      column-gap: var(--space-5);
+      grid-template-columns: 340px 280px minmax(0, 1fr) 120px 80px 60px 20px;
+    }
+  }
   .titles {
     height: 36px;
   }

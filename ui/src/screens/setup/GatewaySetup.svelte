@@ -47,13 +47,13 @@
       bind:value={form.units}
     />
     <Field
-      label="Report every tag each"
+      label="Full refresh"
       type="number"
       step="any"
       min="0"
       unit="s"
       placeholder="3600"
-      hint="Whether it has changed or not."
+      hint="How often even unchanged tags are sent."
       bind:value={form.full_refresh}
     />
   </SettingsCard>

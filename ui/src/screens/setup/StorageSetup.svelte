@@ -20,7 +20,7 @@
     const { history, store } = buffers.value;
     return [
       ['History', `${formatBytes(history.bytes)} of ${formatBytes(history.capacity_bytes)}`],
-      ['Reaches back to', history.oldest_ms === null ? 'Nothing yet' : formatDateTime(history.oldest_ms)],
+      ['Reaches back to', history.oldest_ms === null ? '—' : formatDateTime(history.oldest_ms)],
       ['Buffers and alarm journal', formatBytes(store.file_bytes)],
       ['Free on the disk', store.free_disk_bytes === null ? 'Unknown' : formatBytes(store.free_disk_bytes)],
       ['Data folder', folder],

@@ -16,14 +16,11 @@
   import SavedViews from './SavedViews.svelte';
   import TagPicker from './TagPicker.svelte';
   import TimeBar from './TimeBar.svelte';
-  import { followLinks, pollTrend } from './trend.svelte';
+  import { followLinks, pollMoment, pollTrend } from './trend.svelte';
   import TrendChart from './TrendChart.svelte';
   import { view } from './view.svelte';
 
-  const SPANS = [5 * MINUTE, 15 * MINUTE, HOUR, 8 * HOUR, DAY, 7 * DAY, 30 * DAY].map((span) => ({
-    value: String(span),
-    label: formatAge(span),
-  }));
+  const SPANS = [5 * MINUTE, 15 * MINUTE, HOUR, 8 * HOUR, DAY, 7 * DAY, 30 * DAY];
 
   let dialog = $state<'tags' | 'views' | 'export'>();
   let hover = $state<number>();
@@ -42,6 +39,8 @@
   );
   const cursor = $derived(hover === undefined ? pinned : Math.round(momentAt(period, hover)));
   const moment = $derived(cursor ?? Math.min(period.to, fetched.value?.now_ms ?? Infinity));
+  const atCursor = pollMoment(() => cursor);
+  const exact = $derived(atCursor.value?.from_ms === moment ? atCursor.value.lines : undefined);
   const isKnown = $derived(trend && !fetched.lost && moment >= trend.from_ms && moment <= trend.to_ms);
   const note = $derived(
     trend
@@ -49,11 +48,9 @@
       : '',
   );
 
-  /** The tabs keep the right-hand edge, and the nearest one stands for a span that was zoomed to. */
-  const nearestSpan = $derived(
-    SPANS.map(({ value }) => value).reduce((a, b) =>
-      Math.abs(Math.log(Number(a) / view.span)) <= Math.abs(Math.log(Number(b) / view.span)) ? a : b,
-    ),
+  // A span that was zoomed to gets a tab of its own.
+  const spans = $derived(
+    [...new Set([...SPANS, view.span])].map((span) => ({ value: String(span), label: formatAge(span) })),
   );
   const close = (): void => (dialog = undefined);
 </script>
@@ -61,7 +58,7 @@
 <Screen title="Trends">
   {#snippet lead()}
     {#if view.tags.length > 0}
-      <Tabs label="Span" tabs={SPANS} value={nearestSpan} onchange={(span) => (view.span = Number(span))} />
+      <Tabs label="Span" tabs={spans} value={String(view.span)} onchange={(span) => (view.span = Number(span))} />
     {/if}
   {/snippet}
   {#snippet tools()}
@@ -97,7 +94,12 @@
             <Button variant="quiet" onclick={() => (view.pinned = undefined)}>Unpin</Button>
           {/if}
         </header>
-        <Legend lines={trend?.lines ?? []} moment={isKnown ? moment : undefined} />
+        <Legend
+          lines={trend?.lines ?? []}
+          moment={isKnown ? moment : undefined}
+          {exact}
+          rough={cursor !== undefined && !exact}
+        />
         <footer><Button variant="quiet" icon={Plus} onclick={() => (dialog = 'tags')}>Choose tags</Button></footer>
       </aside>
     </div>

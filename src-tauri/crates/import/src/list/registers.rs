@@ -1,0 +1,243 @@
+//! Makes Modbus tags of a list's rows, and gathers the bits of one register under it.
+
+use std::collections::HashMap;
+
+use floorwatch_model::text::quoted;
+use floorwatch_model::{ByteOrder, DataType, Table};
+
+use super::address::{Address, function_table, table_named};
+use super::addressing::{Addressing, Location, Spelling};
+use super::layout::Layout;
+use super::shape::{BitField, Habits, Shape, vendor_type};
+use super::types::{Dialect, StatedType, registers_of};
+use super::{Setback, measure};
+use crate::findings::Findings;
+use crate::gather::Gathered;
+use crate::source::Row;
+use crate::{ImportError, ImportField as Field, ImportKind, Literal, WrittenTag};
+
+/// A row that has an address.
+pub struct Entry<'a> {
+    pub row: &'a Row,
+    pub address: Address,
+    /// From its own cells.
+    pub table: Option<Table>,
+    /// From the title above it.
+    pub section: Option<Table>,
+    pub stated: Option<StatedType>,
+}
+
+struct Located {
+    row: Row,
+    location: Location,
+    field: Option<BitField>,
+    tag: WrittenTag,
+}
+
+#[derive(Default)]
+pub struct Registers {
+    located: Vec<Located>,
+}
+
+impl<'a> Entry<'a> {
+    fn read(row: &'a Row, section: Option<Table>, above: Option<&Self>, layout: &Layout) -> Result<Self, String> {
+        let cell = |field| layout.cell(row, field);
+        // A register's bits are often listed below it, under one merged address cell.
+        let above = above.filter(|_| cell(Field::Address).is_empty() && !cell(Field::Bit).is_empty());
+        let address = match (cell(Field::Address), above) {
+            (_, Some(above)) => above.address.clone(),
+            ("", None) => return Err("it has no address".into()),
+            (text, None) => Address::parse(text).ok_or_else(|| format!("{} is not an address", quoted(text)))?,
+        };
+        let table = match (cell(Field::Table), cell(Field::Function)) {
+            ("", "") => address.table.or(above.and_then(|above| above.table)),
+            ("", code) => Some(function_table(code).map_err(|what| format!("function {} {what}", quoted(code)))?),
+            (name, _) => Some(table_named(name).ok_or_else(|| format!("{} is not a Modbus table", quoted(name)))?),
+        };
+        let inherited = above.filter(|_| cell(Field::Type).is_empty()).and_then(|above| above.stated);
+        let stated = StatedType::parse(cell(Field::Type), layout.dialect).or(inherited);
+        Ok(Self { row, address, table, section, stated })
+    }
+}
+
+impl Registers {
+    pub fn read(&mut self, rows: &[(&Row, Option<Table>)], layout: &Layout, findings: &mut Findings) {
+        if layout.dialect == Dialect::Kepware {
+            findings.imported.kind = ImportKind::KepwareModbus;
+        }
+        let mut entries = Vec::new();
+        for &(row, section) in rows {
+            match Entry::read(row, section, entries.last(), layout) {
+                Ok(entry) => entries.push(entry),
+                Err(reason) => findings.leave_out(row, reason),
+            }
+        }
+        let addressing = Addressing::judge(&entries, layout, findings);
+        let habits = Habits::of(&entries, addressing.is_hex());
+        for entry in &entries {
+            match locate(entry, layout, &addressing, &habits, findings) {
+                Ok(located) => self.located.push(located),
+                Err(setback) => setback.report(entry.row, findings),
+            }
+        }
+    }
+
+    pub fn gather(mut self, gathered: &mut Gathered, findings: &mut Findings) -> Result<(), ImportError> {
+        if self.located.is_empty() {
+            return Ok(());
+        }
+        let base = self.located.iter().find_map(|it| match it.location.spelling {
+            Spelling::Modicon { base, .. } => Some(base),
+            _ => None,
+        });
+        let base = base.unwrap_or(0);
+        gathered.profile.protocol = Some("modbus-tcp".into());
+        gathered.profile.address_base = Some(base);
+        gathered.profile.byte_order = Some(self.settle_byte_order(findings));
+        self.warn_of_overlaps(findings);
+        self.warn_of_bit_numbers(findings);
+
+        // By location: the tag's position in the profile, once it is there.
+        let mut words: HashMap<_, Option<usize>> = HashMap::new();
+        let key = |it: &Located| (it.location.table, it.location.wire);
+        let is_word = |it: &Located| {
+            it.field.is_none()
+                && it.tag.ecount.is_none()
+                && it.tag.data_type.is_some_and(|it| it.is_integer() && it.bytes() > 1)
+        };
+        let (fields, whole): (Vec<_>, Vec<_>) = self.located.into_iter().partition(|it| it.field.is_some());
+        for located in whole {
+            if is_word(&located) {
+                words.entry(key(&located)).or_insert(Some(gathered.profile.tags.len()));
+            }
+            gathered.add(&located.row, addressed(located.tag, located.location, base))?;
+        }
+        for located in fields {
+            let Some(BitField { shift, count, word }) = located.field else { continue };
+            let slot = words.entry(key(&located)).or_default();
+            let Located { row, location, tag, .. } = located;
+            let is_wide_enough =
+                |at: &usize| gathered.profile.tags[*at].data_type.is_some_and(|it| it.bytes() >= word.bytes());
+            let parent = slot.filter(is_wide_enough).unwrap_or(gathered.profile.tags.len());
+            if parent == gathered.profile.tags.len() {
+                let (data_type, byte_order, interval) = (Some(word), tag.byte_order, tag.interval);
+                let word =
+                    addressed(WrittenTag { data_type, byte_order, interval, ..WrittenTag::default() }, location, base);
+                let name = format!("Register {}", word.addr.as_ref().map_or("", |addr| &addr.0));
+                gathered.add(&row, WrittenTag { name, ..word })?;
+                *slot = Some(parent);
+            }
+            let mask = Some(Literal::from(u64::MAX >> (64 - count)));
+            let child = gathered
+                .numbered(&row, WrittenTag { shift: Some(shift), mask, byte_order: None, interval: None, ..tag })?;
+            gathered.profile.tags[parent].calculated.push(child);
+        }
+        Ok(())
+    }
+
+    /// The profile's. An order that every row shares moves there, where one edit changes it.
+    fn settle_byte_order(&mut self, findings: &mut Findings) -> ByteOrder {
+        let is_wide =
+            |it: &&Located| it.field.map(|field| field.word).or(it.tag.data_type).is_some_and(|it| it.bytes() > 2);
+        let wide: Vec<_> = self.located.iter().filter(is_wide).collect();
+        let shared = wide.first().and_then(|first| first.tag.byte_order);
+        let shared =
+            shared.filter(|&order| !order.swaps_bytes() && wide.iter().all(|it| it.tag.byte_order == Some(order)));
+        let chosen = findings.options.byte_order;
+        if let Some(open) = wide.iter().find(|it| it.tag.byte_order.is_none()).filter(|_| chosen.is_none()) {
+            let mend = match findings.imported.kind {
+                ImportKind::KepwareModbus => "choose CDAB if Kepware's \"First Word Low\" is on, as it is by default",
+                _ => "compare a value with the machine's display",
+            };
+            findings.imported.assumed_byte_order = true;
+            findings.warn(
+                Some(&open.row),
+                format!("no byte order is stated, so ABCD (high word first) is assumed; {mend}"),
+            );
+        }
+        let order = shared.or(chosen).unwrap_or(ByteOrder::Abcd);
+        if let Some(own) = wide.iter().find(|it| chosen.is_some() && it.tag.byte_order.or(chosen) != chosen) {
+            findings.warn(Some(&own.row), "the byte order that was chosen applies only to rows that state none");
+        }
+        for Located { tag, field, .. } in &mut self.located {
+            let is_narrow = field.map(|field| field.word).or(tag.data_type).is_some_and(|it| it.bytes() <= 2);
+            let reads_alike = |own: &ByteOrder| *own == order || is_narrow && own.swaps_bytes() == order.swaps_bytes();
+            tag.byte_order = tag.byte_order.filter(|own| !reads_alike(own));
+        }
+        order
+    }
+
+    /// The usual sign of a wrong type.
+    fn warn_of_overlaps(&self, findings: &mut Findings) {
+        let mut sorted: Vec<_> = self.located.iter().filter(|it| it.field.is_none()).collect();
+        sorted.sort_by_key(|it| (it.location.table, it.location.wire));
+        let mut overlaps = sorted.windows(2).filter(|pair| {
+            let (first, next) = (pair[0].location, pair[1].location);
+            let registers = pair[0].tag.ecount.or(pair[0].tag.data_type.map(registers_of)).unwrap_or(1);
+            first.table == next.table && (1..registers).contains(&u32::from(next.wire - first.wire))
+        });
+        if let Some(pair) = overlaps.next() {
+            let (first, next, count) = (quoted(&pair[0].tag.name), quoted(&pair[1].tag.name), 1 + overlaps.count());
+            let message =
+                format!("tags overlap ({count}), as {first} runs into {next}; check their types and addresses");
+            findings.warn(Some(&pair[0].row), message);
+        }
+    }
+
+    fn warn_of_bit_numbers(&self, findings: &mut Findings) {
+        let bits =
+            || self.located.iter().filter_map(|it| Some((it.field.filter(|field| field.count == 1)?.shift, &it.row)));
+        if let Some((_, row)) = bits().next().filter(|_| bits().all(|(shift, _)| shift > 0)) {
+            findings
+                .warn(Some(row), "bits are taken to count from 0, though none is bit 0; check that against the manual");
+        }
+    }
+}
+
+fn locate(
+    entry: &Entry,
+    layout: &Layout,
+    addressing: &Addressing,
+    habits: &Habits,
+    findings: &mut Findings,
+) -> Result<Located, Setback> {
+    let row = entry.row;
+    let written = Some(layout.cell(row, Field::Address)).filter(|it| !it.is_empty()).unwrap_or(&entry.address.digits);
+    // Each step is taken whatever the last gave, so that all questions are asked at once.
+    let location = addressing.locate(entry, written, findings);
+    let shape = Shape::read(entry, addressing.table(entry, findings), (layout, habits), findings);
+    let (data_type, implied) = shape.as_ref().map_or((None, None), |shape| (Some(shape.data_type), shape.scale));
+    let tag = measure::read(row, layout, data_type, implied, findings);
+    let (location, shape, tag) = (location?, shape?, tag?);
+
+    let code = layout.cell(row, Field::Type);
+    let is_bare_code =
+        entry.stated.is_none() && vendor_type(code, findings.options).is_some_and(|it| it.scale.is_none());
+    if is_bare_code && tag.scale.is_none() && tag.unit.is_some() {
+        let message =
+            format!("rows of type {} are not scaled; if that code implies a scale, state it too", quoted(code));
+        findings.warn(Some(row), message);
+    }
+    let tag = WrittenTag { data_type, ecount: shape.ecount, byte_order: shape.order, ..tag };
+    Ok(Located { row: row.clone(), location, field: shape.field, tag })
+}
+
+fn addressed(tag: WrittenTag, Location { table, wire, spelling }: Location, profile_base: u8) -> WrittenTag {
+    let (table, addr) = match spelling {
+        Spelling::Modicon { base, five_digits } if base == profile_base => {
+            let number = u32::from(wire) + u32::from(base);
+            let prefix = match table {
+                Table::Coil => 0,
+                Table::Discrete => 1,
+                Table::Input => 3,
+                Table::Holding => 4,
+            };
+            // The loader refuses a `bool` at five digits as ambiguous.
+            let is_short = five_digits && (1..=9999).contains(&number) && tag.data_type != Some(DataType::Bool);
+            (None, format!("{prefix}{number:0width$}", width = if is_short { 4 } else { 5 }))
+        }
+        Spelling::Hex => (Some(table), format!("0x{wire:04X}")),
+        _ => (Some(table), wire.to_string()),
+    };
+    WrittenTag { table, addr: Some(Literal(addr)), ..tag }
+}

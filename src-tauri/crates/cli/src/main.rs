@@ -3,6 +3,7 @@
 mod check;
 mod decode;
 mod export;
+mod import;
 mod output;
 mod read;
 mod run;
@@ -34,6 +35,8 @@ enum Command {
     Read(read::Args),
     /// Print an MQTT payload of any of our formats as JSON
     Decode(decode::Args),
+    /// Print the profile for a register map or tag list
+    Import(import::Args),
     /// Write history or the alarm journal as CSV
     Export(export::Args),
     /// Serve the demo plant on loopback, and print a site.toml that reaches it
@@ -48,6 +51,7 @@ fn main() -> ExitCode {
         Command::Check(args) => check::run(&folder(), &args),
         Command::Read(args) => read::run(&folder(), &args),
         Command::Decode(args) => decode::run(args),
+        Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(&folder(), args),
         Command::Simulate(args) => simulate::run(&args).err().unwrap_or_default(),
     }

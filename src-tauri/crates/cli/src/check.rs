@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use floorwatch_engine::drivers::{BusPlan, PlanReport, PlannedRequest, plan_report};
+use floorwatch_engine::drivers::{BusPlan, PlanReport, PlannedRequest, describe_address, plan_report};
 use floorwatch_engine::model::{Device, Origin, Problem, Profile, load_profile_file, load_site};
 use serde_json::{Value, json};
 
@@ -75,6 +75,7 @@ fn tags_json(profile: &Profile) -> Vec<Value> {
                 (entry["table"], entry["address"]) = (json!(address.table), json!(address.start))
             }
             Origin::Calculated { parent, .. } => entry["parent"] = json!(profile.schema.tags[parent].name),
+            _ => entry["address"] = json!(describe_address(tag)),
         }
         let factor = tag.live_scale.map(|live| live.factor).or(schema.scaling.map(|scaling| scaling.factor()));
         entry["type"] = json!(tag.data_type);

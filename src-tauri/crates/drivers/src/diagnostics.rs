@@ -24,6 +24,8 @@ pub struct LinkDiagnostics {
     pub bus_devices: u32,
     /// The bus is full, so this device is read less often than its intervals ask.
     pub overloaded: bool,
+    /// Facts that only some protocols have, such as the device's identity and its own counters.
+    pub details: Vec<LinkDetail>,
     /// The requests in use, after all that was learnt.
     pub plan: Vec<PlannedRequest>,
     /// What the device has shown of itself, a sentence each.
@@ -32,6 +34,19 @@ pub struct LinkDiagnostics {
     pub advice: Vec<String>,
     /// Oldest first. Frames are kept only while diagnostics are being asked for, so the first answer has none.
     pub frames: Vec<FrameRecord>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, TS)]
+#[ts(export)]
+pub struct LinkDetail {
+    pub label: String,
+    pub value: String,
+}
+
+impl LinkDetail {
+    pub(crate) fn new(label: impl Into<String>, value: impl ToString) -> Self {
+        Self { label: label.into(), value: value.to_string() }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, TS)]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use floorwatch_model::{Device, Link, Observer};
 use tokio::sync::oneshot;
 
+use crate::absent::Absent;
 use crate::{LinkDiagnostics, modbus};
 
 /// Owns one task per socket or serial port. A task ends when the last of its pollers is dropped.
@@ -52,6 +53,8 @@ impl Drivers {
     fn join(&self, device: &Device, mode: Mode, observer: Box<dyn Observer>) -> Poller {
         match &device.link {
             Link::Modbus(link) => Poller(Box::new(self.modbus.join(device, link, mode, observer))),
+            Link::EthernetIp(_) | Link::EthernetIpIo(_) => Poller(Box::new(Absent::join(device, observer))),
+            Link::OpcUa(_) => Poller(Box::new(Absent::join(device, observer))),
         }
     }
 }
@@ -74,7 +77,7 @@ impl Poller {
         self.0.diagnostics()
     }
 
-    /// The tag's last registers, in hex.
+    /// The tag's last registers or bytes, in hex.
     pub fn raw(&self, tag: usize) -> Option<String> {
         self.0.raw(tag)
     }

@@ -2,6 +2,7 @@
 //!
 //! The top level knows no protocol: it holds the handles, the timetable, the back-off and what the window shows.
 
+mod absent;
 mod backoff;
 mod diagnostics;
 mod drivers;
@@ -10,6 +11,8 @@ mod modbus;
 mod report;
 mod timetable;
 
-pub use diagnostics::{FrameKind, FrameRecord, Latency, LinkCounters, LinkDiagnostics, LinkState, ScanTiming};
+pub use diagnostics::{
+    FrameKind, FrameRecord, Latency, LinkCounters, LinkDetail, LinkDiagnostics, LinkState, ScanTiming,
+};
 pub use drivers::{Drivers, Poller, read_once};
 pub use report::{BusPlan, DevicePlan, PlanReport, PlannedRequest, describe_address, plan_report};

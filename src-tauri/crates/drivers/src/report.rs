@@ -1,5 +1,6 @@
 //! What polling will ask of each device and bus, worked out with no I/O.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use floorwatch_model::{Device, Origin, Tag};
@@ -31,7 +32,7 @@ pub struct DevicePlan {
 pub struct PlannedRequest {
     /// The protocol's own code for this kind of read.
     pub function: u8,
-    /// As on the wire.
+    /// As on the wire. Zero where the protocol reads by name.
     pub address: u32,
     pub count: u32,
     /// Seconds. Zero is once per connection, at each full refresh, and after a parent tag changes.
@@ -57,13 +58,29 @@ pub struct BusPlan {
 }
 
 pub fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
-    modbus::plan_report(devices)
+    // Each protocol plans its own devices, and passes over the others.
+    let parts = [modbus::plan_report(devices)];
+    let (mut report, mut planned) = (PlanReport::default(), HashMap::new());
+    for part in parts {
+        planned.extend(part.devices.into_iter().map(|plan| (plan.device, plan.requests)));
+        report.buses.extend(part.buses);
+        report.warnings.extend(part.warnings);
+    }
+    report.devices.extend(devices.iter().map(|device| DevicePlan {
+        device: device.name.clone(),
+        requests: planned.remove(&device.name).unwrap_or_default(),
+    }));
+    report
 }
 
 /// Where a tag is read from, such as "holding 100–101". A calculated tag has no address.
 pub fn describe_address(tag: &Tag) -> Option<String> {
-    match tag.origin {
-        Origin::Modbus(address) => Some(modbus::Read::from(address).to_string()),
+    match &tag.origin {
+        Origin::Modbus(address) => Some(modbus::Read::from(*address).to_string()),
+        Origin::Symbol(symbol) => Some(symbol.to_string()),
+        Origin::DataFile(address) => Some(address.to_string()),
+        Origin::Assembly(address) => Some(address.to_string()),
+        Origin::Node(node) => Some(node.text.clone()),
         Origin::Calculated { .. } => None,
     }
 }

@@ -61,12 +61,12 @@ impl LiveValues {
     pub fn is_overdue(&self, mut index: usize, timeout: Duration, now: Instant) -> bool {
         loop {
             let tag = &self.profile.tags[index];
-            index = match (tag.interval, tag.origin, tag.depends_on) {
+            index = match (tag.interval, &tag.origin, tag.depends_on) {
                 (Some(interval), ..) => {
                     let age = self.read_at[index].map(|at| now.saturating_duration_since(at.monotonic));
                     return age.is_none_or(|age| age > 2 * interval + timeout);
                 }
-                (None, Origin::Calculated { parent, .. }, _) | (None, _, Some(parent)) => parent,
+                (None, &Origin::Calculated { parent, .. }, _) | (None, _, Some(parent)) => parent,
                 (None, ..) => return false,
             };
         }

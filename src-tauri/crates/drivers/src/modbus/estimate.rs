@@ -30,7 +30,7 @@ pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
     // Held so that devices of one profile are planned once.
     let mut in_use = Vec::new();
     for device in devices {
-        let Link::Modbus(link) = &device.link;
+        let Link::Modbus(link) = &device.link else { continue };
         let planner = planners.get(&device.profile, link);
         let listing = planner.listing();
         let requests = listing.blocks.iter().map(|(block, interval)| block.describe(&block.whole, *interval));

@@ -2,9 +2,14 @@
 
 use std::time::Duration;
 
+use super::{EthernetIpLink, IoLink, OpcUaLink};
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum Link {
     Modbus(ModbusLink),
+    EthernetIp(EthernetIpLink),
+    EthernetIpIo(IoLink),
+    OpcUa(OpcUaLink),
 }
 
 impl Link {
@@ -16,6 +21,9 @@ impl Link {
                 Transport::RtuOverTcp(_) => "modbus-rtu-over-tcp",
                 Transport::Serial(_) => "modbus-rtu",
             },
+            Self::EthernetIp(_) => "ethernet-ip",
+            Self::EthernetIpIo(_) => "ethernet-ip-io",
+            Self::OpcUa(_) => "opcua",
         }
     }
 
@@ -23,6 +31,10 @@ impl Link {
     pub fn response_timeout(&self) -> Duration {
         match self {
             Self::Modbus(link) => link.response_timeout,
+            Self::EthernetIp(link) => link.response_timeout,
+            // Inputs come no faster than the RPI, however short a tag's interval.
+            Self::EthernetIpIo(link) => link.response_timeout.max(4 * link.rpi),
+            Self::OpcUa(link) => link.response_timeout,
         }
     }
 }
@@ -31,6 +43,14 @@ impl std::fmt::Display for Link {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Modbus(link) => write!(f, "{} unit {}", link.transport.address(), link.unit_id),
+            Self::EthernetIp(link) if link.cpu.is_logix() => {
+                write!(f, "{} slot {}", host_and_port(&link.host, link.port), link.slot)
+            }
+            Self::EthernetIp(link) => f.write_str(&host_and_port(&link.host, link.port)),
+            Self::EthernetIpIo(link) => {
+                write!(f, "{} assembly {}", host_and_port(&link.host, link.port), link.input_assembly)
+            }
+            Self::OpcUa(link) => f.write_str(&link.url),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::Alarm;
+use super::{Alarm, AssemblyAddress, FileAddress, NodeAddress, Symbol};
 use crate::{Cell, DataType, Schema};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -76,9 +76,13 @@ impl Tag {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Origin {
     Modbus(ModbusAddress),
+    Symbol(Arc<Symbol>),
+    DataFile(FileAddress),
+    Assembly(AssemblyAddress),
+    Node(Arc<NodeAddress>),
     /// `(parent's first raw value >> shift) & mask`.
     Calculated {
         parent: usize,

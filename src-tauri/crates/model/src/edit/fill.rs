@@ -62,8 +62,8 @@ impl UplinkForm {
 }
 
 /// Such an address is refused, but its password must still stay out of the window.
-fn hide_login(broker: &str) -> String {
-    let Some((login, host)) = broker.rsplit_once('@') else { return broker.to_owned() };
+fn hide_login(address: &str) -> String {
+    let Some((login, host)) = address.rsplit_once('@') else { return address.to_owned() };
     format!("{}://(hidden)@{host}", login.split_once("://").map_or("mqtts", |(scheme, _)| scheme))
 }
 
@@ -121,6 +121,19 @@ impl LinkForm {
             parity: keyword(fields, "parity").map(in_full),
             stop_bits: number(fields, "stop_bits"),
             response_timeout_ms: number(fields, "response_timeout_ms"),
+            cpu: keyword(fields, "cpu"),
+            slot: number(fields, "slot"),
+            input_assembly: number(fields, "input_assembly"),
+            heartbeat_assembly: number(fields, "heartbeat_assembly"),
+            config_assembly: number(fields, "config_assembly"),
+            size: number(fields, "size"),
+            rpi_ms: number(fields, "rpi_ms"),
+            url: fields.text("url").map(hide_login),
+            security: keyword(fields, "security"),
+            username: text(fields, "username"),
+            password_file: text(fields, "password_file"),
+            publishing_interval_ms: number(fields, "publishing_interval_ms"),
+            server_fingerprint: text(fields, "server_fingerprint"),
         }
     }
 }

@@ -109,6 +109,19 @@ pub struct LinkForm {
     pub parity: Option<String>,
     pub stop_bits: Option<f64>,
     pub response_timeout_ms: Option<f64>,
+    pub cpu: Option<String>,
+    pub slot: Option<f64>,
+    pub input_assembly: Option<f64>,
+    pub heartbeat_assembly: Option<f64>,
+    pub config_assembly: Option<f64>,
+    pub size: Option<f64>,
+    pub rpi_ms: Option<f64>,
+    pub url: Option<String>,
+    pub security: Option<String>,
+    pub username: Option<String>,
+    pub password_file: Option<String>,
+    pub publishing_interval_ms: Option<f64>,
+    pub server_fingerprint: Option<String>,
 }
 
 /// One of the tables of a `[[section]]`.

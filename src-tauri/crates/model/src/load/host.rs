@@ -4,6 +4,10 @@ use std::net::IpAddr;
 
 use crate::document::{Fields, quoted};
 
+pub const HOST_MISSING: &str = "`host` is missing; add link = { host = \"192.0.2.10\" }";
+/// A name that no resolver takes.
+pub const STAND_IN_HOST: &str = "(host)";
+
 /// A name in lower case, or an IP address with no brackets. The error gives the cause and the mend.
 pub fn parse_host(written: &str) -> Result<String, String> {
     let host = written.trim();

@@ -3,8 +3,10 @@
 //! A protocol is a folder like `modbus/`, and an arm in each match of `protocol.rs`.
 
 pub(crate) mod catalog;
+mod ethernet_ip;
 mod host;
 mod modbus;
+mod opcua;
 pub(crate) mod profile;
 pub(crate) mod protocol;
 pub(crate) mod site;

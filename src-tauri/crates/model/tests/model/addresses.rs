@@ -72,8 +72,8 @@ fn a_devices_byte_order_replaces_the_profiles_but_not_a_tags() {
     );
     let devices = folder.site().devices;
     let orders = |index: usize| {
-        let order = |origin| if let Origin::Modbus(address) = origin { address.byte_order } else { panic!() };
-        devices[index].profile.tags.iter().map(|tag| order(tag.origin)).collect::<Vec<_>>()
+        let order = |origin: &Origin| if let Origin::Modbus(address) = origin { address.byte_order } else { panic!() };
+        devices[index].profile.tags.iter().map(|tag| order(&tag.origin)).collect::<Vec<_>>()
     };
     assert_eq!([orders(0), orders(1)], [[ByteOrder::Abcd, ByteOrder::Dcba], [ByteOrder::Cdab, ByteOrder::Dcba]]);
     assert!(std::sync::Arc::ptr_eq(&devices[1].profile, &devices[2].profile));

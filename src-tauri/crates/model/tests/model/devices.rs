@@ -13,7 +13,7 @@ fn serial_profile() -> String {
 }
 
 fn links(folder: &Folder) -> Vec<ModbusLink> {
-    let modbus = |Link::Modbus(link): Link| link;
+    let modbus = |link| if let Link::Modbus(link) = link { link } else { panic!() };
     folder.site().devices.iter().map(|device| modbus(device.link.clone())).collect()
 }
 
@@ -72,7 +72,7 @@ fn a_bad_device_is_refused_alone() {
         ("plain", "link = { host = 'a', unit_id = 1, base_addr = 2 }", "states `unit_id` a second time"),
         ("plain", "protocol = 'modbus-rtu'\nlink.port = 3", "write COM3"),
         ("plain", "protocol = 'modbus-rtu-over-tcp'\nlink = { host = 'b', pipeline = 4 }", "is for `modbus-tcp`"),
-        ("plain", "protocol = 'opcua'\nlink.url = 'opc.tcp://a'", "not supported by this version"),
+        ("plain", "protocol = 'opcua'\nlink.url = 'opc.tcp://a'", "addresses are not for `opcua`"),
         ("palin", "link.host = 'a'", "there is no profile `palin`; did you mean `plain`?"),
         ("../profiles/plain", "link.host = 'a'", "is not a profile's name"),
         ("..\\plain", "link.host = 'a'", "is not a profile's name"),

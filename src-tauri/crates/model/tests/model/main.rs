@@ -3,6 +3,7 @@
 
 mod addresses;
 mod alarms;
+mod controllers;
 mod devices;
 mod edit;
 mod files;

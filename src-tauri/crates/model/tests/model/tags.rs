@@ -154,7 +154,7 @@ fn keys_that_would_give_wrong_values_are_refused() {
         assert_refused(&profile_json(&[register("t", data_type, &keys)], ""), &[expected]);
     }
     assert_refused(&profile_json(&[register("$link", "bool", "")], ""), &["kept for the link's state"]);
-    assert_refused(r#"{"protocol": "AB-EIP", "tags": []}"#, &["not supported by this version"]);
+    assert_refused(r#"{"protocol": "profinet", "tags": []}"#, &["unknown protocol `profinet`"]);
 }
 
 #[test]

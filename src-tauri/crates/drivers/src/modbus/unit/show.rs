@@ -38,6 +38,7 @@ impl Unit {
             bus_load: 0.0,
             bus_devices: 1,
             overloaded: false,
+            details: Vec::new(),
             plan,
             learnt: self.learnt(unproved),
             advice: self.advice(),

@@ -13,7 +13,7 @@ const NAME_THE_TABLE: &str = "add \"table\": \"holding\" (or \"input\") and give
 #[derive(Debug, Default)]
 pub struct Conventions {
     base: Option<u8>,
-    byte_order: Option<ByteOrder>,
+    pub byte_order: Option<ByteOrder>,
     pub assumed_six_digits: Option<(u32, String)>,
     pub assumed_five_digits: Option<(u32, String)>,
     pub assumed_byte_order: Option<(u32, String)>,

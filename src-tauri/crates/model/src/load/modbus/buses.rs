@@ -22,7 +22,7 @@ struct Bus {
 impl Buses {
     /// The error gives the cause and the mend.
     pub fn join(&mut self, device: &Device) -> Result<(), String> {
-        let Link::Modbus(link) = &device.link;
+        let Link::Modbus(link) = &device.link else { return Ok(()) };
         let address = link.transport.address();
         let bus = self.0.entry(address.clone()).or_insert_with(|| Bus {
             first: quoted(&device.name),
@@ -60,7 +60,7 @@ impl Buses {
 
     /// Profiles of different makers state different byte timeouts, and the longest suits them all.
     pub fn settle(&self, device: &mut Device) {
-        let Link::Modbus(link) = &mut device.link;
+        let Link::Modbus(link) = &mut device.link else { return };
         if let Transport::Serial(serial) = &mut link.transport
             && let Some(bus) = self.0.get(&serial.port)
         {

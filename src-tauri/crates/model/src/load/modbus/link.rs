@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Framing, MAX_REQUEST_REGISTERS};
 use crate::document::{Fields, parse_integer, quoted};
-use crate::load::host::read_host;
+use crate::load::host::{HOST_MISSING, STAND_IN_HOST, read_host};
 use crate::{Endpoint, ModbusLink, Origin, Parity, Profile, SerialPort, Tag, Transport};
 
 const DEFAULT_MAX_REGISTERS: u16 = 50;
@@ -103,7 +103,7 @@ impl LinkKeys {
 
     /// Names that no resolver or serial driver takes.
     pub fn placeholders() -> Self {
-        Self { host: Some("(host)".into()), serial_port: Some("(serial port)".into()), ..Self::default() }
+        Self { host: Some(STAND_IN_HOST.into()), serial_port: Some("(serial port)".into()), ..Self::default() }
     }
 
     pub fn over(self, below: &Self) -> Self {
@@ -142,7 +142,7 @@ impl LinkKeys {
 
     fn transport(&self, framing: Framing) -> Result<Transport, &'static str> {
         let endpoint = || {
-            let host = self.host.clone().ok_or("`host` is missing; add link = { host = \"192.0.2.10\" }")?;
+            let host = self.host.clone().ok_or(HOST_MISSING)?;
             let connect_delay = self.connect_delay.unwrap_or_default();
             Ok(Endpoint { host, port: self.tcp_port.unwrap_or(502), connect_delay })
         };
@@ -187,7 +187,7 @@ impl Widest {
     pub fn of(profile: &Profile) -> Self {
         let width = |tag: &Tag| match tag.origin {
             Origin::Modbus(address) => address.count / tag.len as u16,
-            Origin::Calculated { .. } => 0,
+            _ => 0,
         };
         let numbers = profile.tags.iter().zip(0..).filter(|(tag, _)| !tag.is_text());
         let (registers, index) = numbers.map(|(tag, index)| (width(tag), index)).max().unwrap_or_default();

@@ -46,7 +46,7 @@ impl Template {
         let mut fields = Fields::of(&root, "", report)?;
         // Every other key's meaning rests on the protocol.
         let protocol = Protocol::read(&mut fields, Some(Protocol::DEFAULT))?;
-        let link = LinkKeys::read(&mut fields, protocol);
+        let link = LinkKeys::read(&mut fields, protocol, None);
 
         let mut reader = TagReader::new(protocol, Conventions::read(&mut fields), units);
         reader.read_all(&mut fields)?;
@@ -93,8 +93,10 @@ impl Template {
     pub fn with_byte_order(&self, byte_order: ByteOrder) -> Arc<Profile> {
         let mut profile = Profile::clone(&self.profile);
         for (tag, &own) in profile.tags.iter_mut().zip(&self.own_byte_order) {
-            if let (Origin::Modbus(address), false) = (&mut tag.origin, own) {
-                address.byte_order = byte_order;
+            match &mut tag.origin {
+                Origin::Modbus(address) if !own => address.byte_order = byte_order,
+                Origin::Assembly(address) if !own => address.byte_order = byte_order,
+                _ => {}
             }
         }
         if profile == *self.profile { Arc::clone(&self.profile) } else { Arc::new(profile) }
@@ -126,8 +128,8 @@ fn mark_priority(tags: &mut [Tag], alarms: &[Alarm]) {
     }
     // Backwards, since a parent comes before its children.
     for index in (0..tags.len()).rev() {
-        let Tag { priority: true, origin, depends_on, live_scale, .. } = tags[index] else { continue };
-        let parent = if let Origin::Calculated { parent, .. } = origin { Some(parent) } else { depends_on };
+        let Tag { priority: true, ref origin, depends_on, live_scale, .. } = tags[index] else { continue };
+        let parent = if let Origin::Calculated { parent, .. } = *origin { Some(parent) } else { depends_on };
         for needed in parent.into_iter().chain(live_scale.map(|live| live.exponent_tag)) {
             tags[needed].priority = true;
         }

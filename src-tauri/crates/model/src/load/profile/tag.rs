@@ -95,6 +95,7 @@ impl<'a> TagReader<'a> {
                 self.protocol.read_origin(fields, stated_type, &mut self.conventions)
             }
         };
+        let sound = located.is_some();
         let (origin, len) = located.unwrap_or((Origin::Calculated { parent: 0, shift: 0, mask: 0 }, 1));
         let data_type = stated_type.unwrap_or(DataType::Double);
         let inherited = parent.map(|parent| &self.drafts[parent].tag);
@@ -144,7 +145,8 @@ impl<'a> TagReader<'a> {
             scaling: scaling.filter(|_| scale_tag.is_none()),
             unit: measure.unit.clone(),
             wire_type: if scaling.is_some() || scale_tag.is_some() { scaled_type(data_type) } else { data_type },
-            on_change: compare,
+            // A subscription brings changes only.
+            on_change: compare || self.protocol == Protocol::OpcUa && interval.is_some(),
         };
         Draft {
             tag,
@@ -155,7 +157,7 @@ impl<'a> TagReader<'a> {
             stated_id: fields.integer("id", 1..=MAX_TAGS as u16),
             scale_tag,
             own_byte_order: fields.has("byte_order"),
-            sound: located.is_some(),
+            sound,
         }
     }
 

@@ -34,6 +34,7 @@ pub fn read_all(site: &mut Fields, folder: &Path, units: UnitSystem, uplinks: &[
         return devices;
     }
     let mut reader = Reader {
+        folder: folder.to_owned(),
         catalog: Catalog::new(folder),
         units,
         limits: FormatLimits::of(uplinks),
@@ -69,6 +70,7 @@ pub fn read_all(site: &mut Fields, folder: &Path, units: UnitSystem, uplinks: &[
 }
 
 struct Reader {
+    folder: PathBuf,
     catalog: Catalog,
     units: UnitSystem,
     limits: FormatLimits,
@@ -124,7 +126,7 @@ impl Reader {
         }
         let inherited = shared.as_ref().and_then(|shared| shared.protocol);
         let protocol = Protocol::read(&mut fields, inherited);
-        let keys = protocol.map(|protocol| LinkKeys::read(&mut fields, protocol));
+        let keys = protocol.map(|protocol| LinkKeys::read(&mut fields, protocol, Some(&self.folder)));
         // With no protocol known, its keys cannot be judged.
         fields.node("link");
         fields.forbid(
@@ -135,7 +137,7 @@ impl Reader {
 
         let shared = shared.filter(|_| report.errors() == 0)?;
         let template = shared.template.as_ref()?;
-        let link = template.link.with(keys?, protocol?);
+        let link = template.link.with(keys?, protocol?, &self.folder);
         let link = link.map_err(|message| fields.error("link", message)).ok()?;
         let source = template.source(&refusal.name, serial_number);
         let (profile, warnings) = shared.for_device(byte_order)?;

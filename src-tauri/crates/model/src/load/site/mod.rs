@@ -3,7 +3,7 @@
 mod device;
 mod formats;
 pub(crate) mod notify;
-mod paths;
+pub(crate) mod paths;
 pub(crate) mod uplink;
 
 use std::path::Path;

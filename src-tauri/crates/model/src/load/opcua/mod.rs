@@ -1,0 +1,7 @@
+//! The keys of `opcua`.
+
+mod link;
+mod node;
+
+pub use link::LinkKeys;
+pub use node::read_node;

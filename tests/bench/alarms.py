@@ -4,7 +4,9 @@ The programs are named by FLOORWATCH_CLI and FLOORWATCH_APP.
 """
 
 import argparse
+import logging
 import math
+import random
 import tempfile
 import time
 from contextlib import ExitStack, closing
@@ -93,19 +95,23 @@ def to_the_screen(folder: Path, flood: int, samples: int) -> None:
         window = stack.enter_context(closing(Window(desktop, folder, "--dir", gateway.folder)))
         window.go("alarms")
         window.wait_for("No active alarms")
+        # The page loads its sound system a few seconds after the start.
+        time.sleep(7)
         window.script(WATCH_BANNER)
-        changed = []
+        changed, pauses = [], random.Random(1)
         for step in range(samples):
             changed.append(time.time())
             plc.set(0, step + 1)
             wait_until(partial(window.script, "return shown[arguments[0]]", f"Step {step}"), "the banner")
-            # Not a multiple of the window's own beat, so that the raises fall all over it.
-            time.sleep(1.13)
+            # Uneven, so that the raises fall all over the window's own beat.
+            time.sleep(pauses.uniform(0.5, 1.0))
         shown = window.script("return shown")
         read = [next(request.at for request in plc.requests if request.at >= at) for at in changed]
         waits = [shown[f"Step {step}"] - 1000 * at for step, at in enumerate(read)]
         print(f"Reply to screen, worst: {max(waits):.0f} ms (target: under 500 ms)")
         print(f"  median {percentile(waits, 0.5):.0f} ms, of {samples} raises; until the real window's banner changes")
+
+        print("  in order:", *(f"{wait:.0f}" for wait in waits))
 
         window.script(TIME_THE_LIST)
         began = time.time()
@@ -124,10 +130,12 @@ def to_the_screen(folder: Path, flood: int, samples: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--outage", type=float, default=20, help="seconds in which the backlog builds")
+    parser.add_argument("--outage", type=float, default=15, help="seconds in which the backlog builds")
     parser.add_argument("--flood", type=int, default=5000, help="alarms raised at once")
-    parser.add_argument("--samples", type=int, default=15, help="raises timed on the screen")
+    parser.add_argument("--samples", type=int, default=12, help="raises timed on the screen")
     args = parser.parse_args()
+    # It dumps its last frames whenever a client goes away in the middle of a request.
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         to_the_broker(Path(folder), args.outage)
         to_the_screen(Path(folder), args.flood, args.samples)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from rig import holding, wait_until
+from rig import HOST, holding, wait_until
 from rig.alarms import Alarms
-from rig.recipients import WebServer
+from rig.recipients import MailServer, WebServer
 
 BANNER = "[aria-label='Alarm banner']"
 LIST = "[aria-label='Alarm list']"
@@ -132,3 +132,23 @@ def test_a_route_is_tested_saved_used_and_removed_and_its_address_stays_secret(l
     window.press("Remove", "dialog")
     window.wait_for("Nobody is notified yet")
     assert not list((gateway.folder / "secrets").iterdir())
+
+
+def test_an_email_route_is_tested_with_a_typed_password_and_then_with_the_saved_one(launch, gateway, own, tmp_path):
+    server = own(MailServer(tmp_path))
+    gateway.save()
+    window = launch("--dir", gateway.folder)
+    window.go("setup?tab=notifications")
+    window.press("Add a route")
+    typed = {"Name": "Maintenance", "To": "shift-a@example.com; shift-b@example.com", "From": "hmi@example.com"}
+    typed |= {"Mail server": HOST, "Port": server.port, "User name": server.USER, "Password": server.PASSWORD}
+    for label, text in {**typed, "Certificate authority": server.ca_file}.items():
+        window.fill(label, str(text))
+    window.press("Send a test")
+    window.wait_for("accepted the test", "dialog")
+    window.press("Save")
+    window.wait_for("Nothing waiting")
+    window.press("Send a test", "article")
+    window.wait_for("accepted the test", "article")
+    assert [mail.recipients for mail in server.mail] == [["shift-a@example.com", "shift-b@example.com"]] * 2
+    assert server.PASSWORD not in (gateway.folder / "site.toml").read_text()

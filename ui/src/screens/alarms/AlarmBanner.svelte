@@ -12,7 +12,7 @@
   import { href } from '$lib/route';
   import ActionDialog from './ActionDialog.svelte';
   import AlarmMark from './AlarmMark.svelte';
-  import { horn, sound } from './horn.svelte';
+  import { horn, sound, warmUp } from './horn.svelte';
   import type { Request } from './request';
   import { deviceWord, stands, stateWord } from './words';
 
@@ -29,6 +29,8 @@
     { word: 'unknown', name: 'unknown', count: summary.unknown },
     { word: 'shelved', name: 'shelved or out of service', count: summary.shelved, tab: 'shelved' },
   ]);
+
+  $effect(warmUp);
 
   $effect(() => {
     if (!sounding) return;

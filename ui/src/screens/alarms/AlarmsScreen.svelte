@@ -10,7 +10,7 @@
   import AlarmHistory from './AlarmHistory.svelte';
   import AlarmList from './AlarmList.svelte';
   import AlarmStatistics from './AlarmStatistics.svelte';
-  import { HORN_LEVELS, horn } from './horn.svelte';
+  import { HORN_LEVELS, horn, sample } from './horn.svelte';
   import { RANGES, deviceWord } from './words';
 
   const TABS = [
@@ -48,7 +48,7 @@
           No sound
         </Badge>
       {/if}
-      <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={horn.level} />
+      <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={horn.level} onchange={sample} />
     {/if}
   {/snippet}
 

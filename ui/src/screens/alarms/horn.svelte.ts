@@ -19,6 +19,8 @@ const PATTERNS: Record<Severity, { hertz: number[]; everyMs: number }> = {
   low: { hertz: [440], everyMs: 20_000 },
 };
 const NOTE_SECONDS = 0.2;
+const SAMPLE_MS = 1400;
+const WARM_UP_MS = 4000;
 const RETRY_MS = 60_000;
 
 let mute = $state(false);
@@ -71,6 +73,19 @@ export function sound(severity: Severity): () => void {
     removeEventListener('pointerup', start);
     audio.close().catch(() => {});
   };
+}
+
+/** A page's first use of sound can freeze it for a second. This has that happen soon after the start, not in an upset. */
+export function warmUp(): () => void {
+  const timer = setTimeout(() => {
+    if (level !== 'off' && typeof AudioContext !== 'undefined') new AudioContext().close().catch(() => {});
+  }, WARM_UP_MS);
+  return () => clearTimeout(timer);
+}
+
+/** Sounds once, so that whoever sets the level hears whether this PC can be heard. */
+export function sample(of: HornLevel): void {
+  if (of !== 'off') setTimeout(sound(of), SAMPLE_MS);
 }
 
 function note(audio: AudioContext, frequency: number, at: number): void {

@@ -53,7 +53,7 @@ async fn print_status(engine: &Engine) {
             "\nDEMO, simulated plant: {} of {} machines up, {} active, {} at the broker. Ctrl-C stops.\n{}",
             overview.devices_up,
             overview.devices_total,
-            counted(overview.alarms.active as usize, "alarm"),
+            counted(overview.alarms.active, "alarm"),
             counted(received as usize, "message"),
             output::table(2, engine.fleet(&query).tiles.iter().map(tile_row)),
         ));

@@ -110,8 +110,8 @@ fn expiry_notice(expiry: CredentialExpiry, now_ms: i64) -> Option<String> {
     };
     match expiry.at_ms.saturating_sub(now_ms) {
         ..=0 => Some(format!("{what} has expired.")),
-        ..DAY_MS => Some(format!("{what} expires within a day.")),
-        left @ ..EXPIRY_NOTICE_MS => Some(format!("{what} expires within {} days.", left / DAY_MS + 1)),
+        1..DAY_MS => Some(format!("{what} expires within a day.")),
+        left @ DAY_MS..EXPIRY_NOTICE_MS => Some(format!("{what} expires within {} days.", left / DAY_MS + 1)),
         _ => None,
     }
 }

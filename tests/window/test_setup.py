@@ -58,6 +58,8 @@ def test_the_connection_test_tells_failures_apart_and_keeps_the_password_to_itse
         window.press("Test the connection")
         window.wait_for(step, 'dialog [data-outcome="failed"]')
 
+    # A label this long is refused before any query is sent.
+    fails_at("DNS", Broker=f"mqtt://{'x' * 64}.invalid")
     fails_at("TCP", Broker=f"mqtt://{HOST}:{own(ReservedPort()).number}")
     fails_at("TLS", Broker=f"mqtts://{HOST}:{broker.port}")
     fails_at("Login", Broker=f"mqtt://{HOST}:{broker.port}", User_name="guest", Password="wrong")

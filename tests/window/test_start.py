@@ -65,3 +65,12 @@ def test_a_database_from_a_newer_version_is_refused_untouched(launch, gateway, c
     window = launch("--dir", gateway.folder)
     window.wait_for("newer", "[role=alert]")
     assert [file.read_bytes() for file in databases] == before
+
+
+def test_the_page_may_use_none_of_tauris_own_commands(launch):
+    window = launch()
+    window.script("""
+        __TAURI_INTERNALS__.invoke('plugin:window|title', {label: 'main'})
+            .then(() => (window.answer = 'granted'), (refusal) => (window.answer = String(refusal)));
+    """)
+    assert "not allowed" in wait_until(lambda: window.script("return window.answer"), "an answer")

@@ -13,8 +13,8 @@
 
   const opening = new Action();
 
-  // It goes on while the window is hidden, since the horn depends on it.
-  const session = poll(() => invoke<SessionStatus>('session_status'), 400, { whileHidden: true });
+  // The banner and the horn depend on it, so it is quick, and goes on while the window is hidden.
+  const session = poll(() => invoke<SessionStatus>('session_status'), 250, { whileHidden: true });
   const status = $derived(session.value);
 
   async function open(mode: SessionMode): Promise<void> {

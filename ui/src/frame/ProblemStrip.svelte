@@ -4,7 +4,7 @@
   import Dialog from '$components/Dialog.svelte';
   import ProblemList from '$components/ProblemList.svelte';
   import type { Overview } from '$generated/Overview';
-  import { plural } from '$lib/format';
+  import { plural, withQuotes } from '$lib/format';
 
   let { overview }: { overview: Overview } = $props();
   let open = $state(false);
@@ -17,10 +17,12 @@
 </script>
 
 {#if first}
-  <button type="button" class="row" data-tone="high" onclick={() => (open = true)}>
+  <button type="button" class="row" data-tone="medium" onclick={() => (open = true)}>
     <FileWarning size={18} />
     <strong>{overview.edit_refused ? 'An edit was not applied' : 'The configuration has a mistake'}</strong>
-    <span class="grow truncate">{first.file}{first.line === null ? '' : `, line ${first.line}`}: {first.message}</span>
+    <span class="grow truncate">
+      {first.file}{first.line === null ? '' : `, line ${first.line}`}: {withQuotes(first.message)}
+    </span>
     <u>Show {plural(errors.length, 'mistake')}</u>
   </button>
 {/if}

@@ -32,6 +32,7 @@ test('a moment of another day carries its date', () => {
 });
 
 test('words', () => {
+  expect(sentence('did you mean `float`?')).toBe('Did you mean “float”?');
   expect([plural(1, 'tag'), plural(65534, 'tag')]).toEqual(['1 tag', '65,534 tags']);
   expect(['no answer', 'site.toml is empty.'].map(sentence)).toEqual(['No answer.', 'site.toml is empty.']);
 });

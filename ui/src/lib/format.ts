@@ -65,8 +65,13 @@ export function formatPercent(fraction: number): string {
   return `${fraction < 1 ? Math.min(99, Math.round(fraction * 100)) : Math.round(fraction * 100)}%`;
 }
 
+/** The engine marks names with backticks, as suits a terminal. */
+export function withQuotes(message: string): string {
+  return message.replace(/`([^`\n]*)`/g, '“$1”');
+}
+
 /** A message of the engine as a sentence. One that opens with a name or a key keeps its case. */
 export function sentence(message: string): string {
   const text = /^[a-z]+ /.test(message) ? message.charAt(0).toUpperCase() + message.slice(1) : message;
-  return /[.?!]$/.test(text) ? text : `${text}.`;
+  return withQuotes(/[.?!]$/.test(text) ? text : `${text}.`);
 }

@@ -1,6 +1,6 @@
 <script lang="ts">
+  import AlarmBrief from '$components/AlarmBrief.svelte';
   import MachineState from '$components/MachineState.svelte';
-  import SeverityMark from '$components/SeverityMark.svelte';
   import Sparkline from '$components/Sparkline.svelte';
   import Value from '$components/Value.svelte';
   import type { Tile } from '$generated/Tile';
@@ -33,10 +33,9 @@
     </div>
     <p class="row small">
       {#if alarm}
-        <SeverityMark severity={alarm.severity} size={16} hollow={!alarm.unacknowledged} />
-        <strong class="truncate">{alarm.name}</strong>
-        {#if alarm.state !== 'active'}<span class="muted">{alarm.state === 'clear' ? 'returned' : 'unknown'}</span>{/if}
-        {#if alarm.count > 1}<span class="muted figures">+{alarm.count - 1}</span>{/if}
+        <AlarmBrief {alarm} />
+      {:else if machine.link === 'refused'}
+        <strong class="failing">Its settings have a mistake</strong>
       {:else if machine.bad_tags > 0}
         <strong class="failing">{plural(machine.bad_tags, 'tag')} cannot be read</strong>
       {:else}

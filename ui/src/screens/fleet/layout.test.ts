@@ -11,8 +11,9 @@ test('a group fills the room beside the last, and goes on below', () => {
   expect(runs.map(({ group, count, column, top }) => `${group}: ${count} at ${column}, ${top}`)).toEqual([
     '0: 1 at 0, 0',
     '1: 2 at 1, 0',
-    '1: 4 at 0, 224',
-    '2: 2 at 0, 640',
+    '1: 3 at 0, 224',
+    '1: 1 at 0, 448',
+    '2: 2 at 1, 448',
   ]);
 });
 

@@ -49,7 +49,9 @@ export function layOut(counts: number[], width: number, scale = 1): Layout {
   counts.forEach((total, group) => {
     for (let left = total; left > 0;) {
       if (column >= columns) [column, top] = [0, height];
-      const count = column === 0 ? left : Math.min(left, columns - column);
+      // A last row that is not full gets its own heading, so that the next group can start beside it.
+      const whole = group === counts.length - 1 ? left : left - (left % columns);
+      const count = column === 0 && whole > 0 ? whole : Math.min(left, columns - column);
       runs.push({ group, continued: left < total, index, count, column, top });
       height = top + HEADING_HEIGHT + Math.ceil(count / columns) * pitch;
       index += count;

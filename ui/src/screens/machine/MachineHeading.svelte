@@ -5,8 +5,8 @@
   import Plug from '@lucide/svelte/icons/plug';
   import Unplug from '@lucide/svelte/icons/unplug';
   import Button from '$components/Button.svelte';
+  import AlarmBrief from '$components/AlarmBrief.svelte';
   import MachineState from '$components/MachineState.svelte';
-  import SeverityMark from '$components/SeverityMark.svelte';
   import type { MachineView } from '$generated/MachineView';
   import { go } from '$lib/navigation.svelte';
   import { protocolName } from '$lib/protocols';
@@ -40,8 +40,7 @@
       <MachineState machine={machine.summary} {lost} />
       {#if alarm}
         <a class="row small" href={href({ screen: 'machine', name, tab: 'alarms' })}>
-          <SeverityMark severity={alarm.severity} size={16} hollow={!alarm.unacknowledged} />
-          <strong class="truncate">{alarm.name}</strong>
+          <AlarmBrief {alarm} />
         </a>
       {/if}
     </div>

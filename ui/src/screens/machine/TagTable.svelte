@@ -92,7 +92,7 @@
   @media (min-width: 1400px) {
     .columns {
       column-gap: var(--space-5);
-      grid-template-columns: 340px 280px minmax(0, 1fr) 120px 80px 60px 20px;
+      grid-template-columns: 340px 280px minmax(0, 400px) minmax(120px, 1fr) 80px 60px 20px;
     }
   }
   .titles {

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use floorwatch_model::{Device, Link, Observer};
+use floorwatch_model::{Device, EthernetIpLink, Link, Observer};
 use tokio::sync::oneshot;
 
 use crate::absent::Absent;
-use crate::{LinkDiagnostics, modbus};
+use crate::{ControllerTag, LinkDiagnostics, ethernet_ip, modbus};
 
 /// Owns one task per socket or serial port. A task ends when the last of its pollers is dropped.
 #[derive(Clone)]
 pub struct Drivers {
     modbus: modbus::Buses,
+    ethernet_ip: ethernet_ip::Controllers,
 }
 
 /// How long a device is read for.
@@ -35,7 +36,8 @@ impl Drivers {
     /// Call this inside a tokio runtime: the tasks run on it, whichever thread starts them.
     #[expect(clippy::new_without_default, reason = "a default that needs a runtime would surprise")]
     pub fn new() -> Self {
-        Self { modbus: modbus::Buses::new(tokio::runtime::Handle::current()) }
+        let runtime = tokio::runtime::Handle::current();
+        Self { modbus: modbus::Buses::new(runtime.clone()), ethernet_ip: ethernet_ip::Controllers::new(runtime) }
     }
 
     pub fn start(&self, device: Arc<Device>, full_refresh: Duration, observer: Box<dyn Observer>) -> Poller {
@@ -50,10 +52,17 @@ impl Drivers {
         let _ = finished.await;
     }
 
+    /// A Logix or Micro800 controller's tags, over the session that is already open to it, if there is one.
+    /// The error gives the cause and the mend.
+    pub async fn list_controller_tags(&self, link: &EthernetIpLink) -> Result<Vec<ControllerTag>, String> {
+        self.ethernet_ip.list_tags(link).await
+    }
+
     fn join(&self, device: &Device, mode: Mode, observer: Box<dyn Observer>) -> Poller {
         match &device.link {
             Link::Modbus(link) => Poller(Box::new(self.modbus.join(device, link, mode, observer))),
-            Link::EthernetIp(_) | Link::EthernetIpIo(_) => Poller(Box::new(Absent::join(device, observer))),
+            Link::EthernetIp(link) => Poller(Box::new(self.ethernet_ip.join(device, link, mode, observer))),
+            Link::EthernetIpIo(link) => Poller(Box::new(self.ethernet_ip.join_io(device, link, mode, observer))),
             Link::OpcUa(_) => Poller(Box::new(Absent::join(device, observer))),
         }
     }
@@ -64,6 +73,7 @@ pub async fn read_once(device: Arc<Device>, observer: Box<dyn Observer>) {
     let drivers = Drivers::new();
     drivers.read_once(device, observer).await;
     drivers.modbus.closed().await;
+    drivers.ethernet_ip.closed().await;
 }
 
 /// Dropping it stops this device only, and its observer is never called again once the drop returns.

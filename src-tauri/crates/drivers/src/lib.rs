@@ -6,6 +6,7 @@ mod absent;
 mod backoff;
 mod diagnostics;
 mod drivers;
+mod ethernet_ip;
 mod meter;
 mod modbus;
 mod report;
@@ -15,4 +16,5 @@ pub use diagnostics::{
     FrameKind, FrameRecord, Latency, LinkCounters, LinkDetail, LinkDiagnostics, LinkState, ScanTiming,
 };
 pub use drivers::{Drivers, Poller, read_once};
+pub use ethernet_ip::{CipIdentity, CipIdentityError, ControllerTag, ReadableTag, identify_cip};
 pub use report::{BusPlan, DevicePlan, PlanReport, PlannedRequest, describe_address, plan_report};

@@ -2,7 +2,9 @@
 import type { FrameRecord } from "./FrameRecord";
 import type { Latency } from "./Latency";
 import type { LinkCounters } from "./LinkCounters";
+import type { LinkDetail } from "./LinkDetail";
 import type { LinkState } from "./LinkState";
+import type { OfferedCertificate } from "./OfferedCertificate";
 import type { PlannedRequest } from "./PlannedRequest";
 import type { ScanTiming } from "./ScanTiming";
 
@@ -35,6 +37,14 @@ bus_devices: number,
  * The bus is full, so this device is read less often than its intervals ask.
  */
 overloaded: boolean, 
+/**
+ * Facts that only some protocols have, such as the device's identity and its own counters.
+ */
+details: Array<LinkDetail>, 
+/**
+ * The server's certificate, while the link is down because the user has not accepted it.
+ */
+certificate: OfferedCertificate | null, 
 /**
  * The requests in use, after all that was learnt.
  */

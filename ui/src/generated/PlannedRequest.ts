@@ -9,7 +9,7 @@ export type PlannedRequest = {
  */
 function: number, 
 /**
- * As on the wire.
+ * As on the wire. Zero where the protocol reads by name.
  */
 address: number, count: number, 
 /**

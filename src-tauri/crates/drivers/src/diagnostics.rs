@@ -3,7 +3,7 @@
 use serde::Serialize;
 use ts_rs::TS;
 
-use crate::PlannedRequest;
+use crate::{OfferedCertificate, PlannedRequest};
 
 #[derive(Debug, Clone, PartialEq, Serialize, TS)]
 #[ts(export)]
@@ -26,6 +26,8 @@ pub struct LinkDiagnostics {
     pub overloaded: bool,
     /// Facts that only some protocols have, such as the device's identity and its own counters.
     pub details: Vec<LinkDetail>,
+    /// The server's certificate, while the link is down because the user has not accepted it.
+    pub certificate: Option<OfferedCertificate>,
     /// The requests in use, after all that was learnt.
     pub plan: Vec<PlannedRequest>,
     /// What the device has shown of itself, a sentence each.

@@ -6,12 +6,12 @@ use std::time::Duration;
 use floorwatch_model::{Device, EthernetIpLink, Link, Observer};
 use tokio::sync::oneshot;
 
-use crate::absent::Absent;
-use crate::{ControllerTag, LinkDiagnostics, ethernet_ip, modbus};
+use crate::{ControllerTag, LinkDiagnostics, ethernet_ip, modbus, opcua};
 
 /// Owns one task per socket or serial port. A task ends when the last of its pollers is dropped.
 #[derive(Clone)]
 pub struct Drivers {
+    runtime: tokio::runtime::Handle,
     modbus: modbus::Buses,
     ethernet_ip: ethernet_ip::Controllers,
 }
@@ -37,7 +37,11 @@ impl Drivers {
     #[expect(clippy::new_without_default, reason = "a default that needs a runtime would surprise")]
     pub fn new() -> Self {
         let runtime = tokio::runtime::Handle::current();
-        Self { modbus: modbus::Buses::new(runtime.clone()), ethernet_ip: ethernet_ip::Controllers::new(runtime) }
+        Self {
+            modbus: modbus::Buses::new(runtime.clone()),
+            ethernet_ip: ethernet_ip::Controllers::new(runtime.clone()),
+            runtime,
+        }
     }
 
     pub fn start(&self, device: Arc<Device>, full_refresh: Duration, observer: Box<dyn Observer>) -> Poller {
@@ -63,7 +67,7 @@ impl Drivers {
             Link::Modbus(link) => Poller(Box::new(self.modbus.join(device, link, mode, observer))),
             Link::EthernetIp(link) => Poller(Box::new(self.ethernet_ip.join(device, link, mode, observer))),
             Link::EthernetIpIo(link) => Poller(Box::new(self.ethernet_ip.join_io(device, link, mode, observer))),
-            Link::OpcUa(_) => Poller(Box::new(Absent::join(device, observer))),
+            Link::OpcUa(link) => Poller(Box::new(opcua::join(&self.runtime, device, link, mode, observer))),
         }
     }
 }

@@ -2,13 +2,13 @@
 //!
 //! The top level knows no protocol: it holds the handles, the timetable, the back-off and what the window shows.
 
-mod absent;
 mod backoff;
 mod diagnostics;
 mod drivers;
 mod ethernet_ip;
 mod meter;
 mod modbus;
+mod opcua;
 mod report;
 mod timetable;
 
@@ -17,4 +17,7 @@ pub use diagnostics::{
 };
 pub use drivers::{Drivers, Poller, read_once};
 pub use ethernet_ip::{CipIdentity, CipIdentityError, ControllerTag, ReadableTag, identify_cip};
+pub use opcua::{
+    BrowsedLevel, BrowsedNode, OfferedCertificate, OpcUaBrowser, OpcUaEndpoint, OpcUaError, OpcUaServer, probe_opcua,
+};
 pub use report::{BusPlan, DevicePlan, PlanReport, PlannedRequest, describe_address, plan_report};

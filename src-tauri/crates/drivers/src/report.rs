@@ -7,7 +7,7 @@ use floorwatch_model::{Device, Origin, Tag};
 use serde::Serialize;
 use ts_rs::TS;
 
-use crate::{ethernet_ip, modbus};
+use crate::{ethernet_ip, modbus, opcua};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
 #[ts(export)]
@@ -59,7 +59,7 @@ pub struct BusPlan {
 
 pub fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
     // Each protocol plans its own devices, and passes over the others.
-    let parts = [modbus::plan_report(devices), ethernet_ip::plan_report(devices)];
+    let parts = [modbus::plan_report(devices), ethernet_ip::plan_report(devices), opcua::plan_report(devices)];
     let (mut report, mut planned) = (PlanReport::default(), HashMap::new());
     for part in parts {
         planned.extend(part.devices.into_iter().map(|plan| (plan.device, plan.requests)));

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use floorwatch_alarms::{AlarmCentre, DeviceAlarms};
 use floorwatch_drivers::{Drivers, Poller};
-use floorwatch_model::{Device, Group, LinkChange, Observer, Readings, Scan, Source, Stamp};
+use floorwatch_model::{Device, Group, Hold, LinkChange, Observer, Readings, Scan, Source, Stamp};
 use floorwatch_rules::{LiveValues, Report, Reporter};
 use floorwatch_store::Store;
 use parking_lot::{Mutex, MutexGuard};
@@ -147,5 +147,9 @@ impl Observer for Feed {
         if let Some(alarms) = &mut pipeline.alarms {
             alarms.scan(&pipeline.live, scan.at);
         }
+    }
+
+    fn hold(&mut self, hold: Hold<'_>) {
+        self.0.lock().live.hold(&hold);
     }
 }

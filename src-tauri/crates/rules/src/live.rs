@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{DataType, Image, LiveScale, Origin, Profile, Quality, Scan, Stamp, Tag};
+use floorwatch_model::{DataType, Hold, Image, LiveScale, Origin, Profile, Quality, Scan, Stamp, Tag};
 
 /// Powers of ten beyond this are markers or noise, never a scale.
 const MAX_EXPONENT: f64 = 18.0;
@@ -13,6 +13,8 @@ pub struct LiveValues {
     profile: Arc<Profile>,
     image: Image,
     read_at: Vec<Option<Stamp>>,
+    /// By tag index, and empty until the first [`Hold`].
+    held_until: Vec<Option<Instant>>,
     updated: Vec<usize>,
     link_up: Option<bool>,
     /// The calculated tags, each after its parent.
@@ -25,6 +27,7 @@ impl LiveValues {
         Self {
             image: Image::new(&profile),
             read_at: vec![None; profile.tags.len()],
+            held_until: Vec::new(),
             updated: Vec::new(),
             link_up: None,
             derived: (0..profile.tags.len()).filter(|&index| is_derived(&profile.tags[index])).collect(),
@@ -41,7 +44,7 @@ impl LiveValues {
         &self.image
     }
 
-    /// When the tag last gave a good value.
+    /// When the tag last gave a good value, or was said to have it still.
     pub fn read_at(&self, tag: usize) -> Option<Stamp> {
         self.read_at[tag]
     }
@@ -64,11 +67,32 @@ impl LiveValues {
             index = match (tag.interval, &tag.origin, tag.depends_on) {
                 (Some(interval), ..) => {
                     let age = self.read_at[index].map(|at| now.saturating_duration_since(at.monotonic));
-                    return age.is_none_or(|age| age > 2 * interval + timeout);
+                    return age.is_none_or(|age| age > 2 * interval + timeout) && !self.is_held(index, now);
                 }
                 (None, &Origin::Calculated { parent, .. }, _) | (None, _, Some(parent)) => parent,
                 (None, ..) => return false,
             };
+        }
+    }
+
+    /// Whether a device that sends only changes has vouched for the tag, and is not yet due to do so again.
+    pub(crate) fn is_held(&self, index: usize, now: Instant) -> bool {
+        self.held_until.get(index).copied().flatten().is_some_and(|until| now <= until)
+    }
+
+    /// Good values become fresh again, with their children. No quality changes, and nothing counts as updated.
+    pub fn hold(&mut self, hold: &Hold<'_>) {
+        self.held_until.resize(self.profile.tags.len(), None);
+        let has_held_root = |mut index: usize| {
+            while let Origin::Calculated { parent, .. } = self.profile.tags[index].origin {
+                index = parent;
+            }
+            hold.tags.binary_search(&index).is_ok()
+        };
+        for &index in hold.tags.iter().chain(self.derived.iter().filter(|&&child| has_held_root(child))) {
+            if self.image.quality[index].is_good() {
+                (self.read_at[index], self.held_until[index]) = (Some(hold.at), Some(hold.until));
+            }
         }
     }
 

@@ -237,6 +237,7 @@ impl Polled for Member {
             bus_devices: state.facts.as_ref().map_or(1, |facts| (Arc::strong_count(facts) as u32 - 1).max(1)),
             overloaded: state.meter.behind && state.link == LinkState::Up,
             details: state.details.clone(),
+            certificate: None,
             plan: state.plan.clone(),
             learnt,
             advice: state.advice.clone(),

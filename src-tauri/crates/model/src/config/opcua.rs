@@ -29,6 +29,11 @@ impl OpcUaLink {
     pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
     /// Within the data folder.
     pub const CERTIFICATE_FOLDER: &str = "opcua";
+
+    /// With a fingerprint, or any other security, a password is sent encrypted or not at all.
+    pub fn may_expose_password(&self) -> bool {
+        self.username.is_some() && self.security == OpcUaSecurity::None && self.server_fingerprint.is_none()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

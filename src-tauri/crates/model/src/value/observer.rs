@@ -1,5 +1,7 @@
 //! What a driver tells the rest of the gateway.
 
+use std::time::Instant;
+
 use super::{Image, Stamp};
 
 /// One pass over the tags that were due.
@@ -8,10 +10,20 @@ pub struct Scan<'a> {
     pub image: &'a Image,
     /// The tags that this scan read or failed to read, ascending. Never a calculated one.
     pub read: &'a [usize],
-    /// When the first reply came.
+    /// When the first reply came. Where the device dates its changes, `unix_ms` is its date.
     pub at: Stamp,
     /// Set after each connection and at each full refresh: these tags are reported, changed or not.
     pub refresh: bool,
+}
+
+/// A device that sends only changes has said that it has no more. That is no reading, so nothing is reported.
+#[derive(Debug, Clone, Copy)]
+pub struct Hold<'a> {
+    /// Ascending. Never a calculated one.
+    pub tags: &'a [usize],
+    pub at: Stamp,
+    /// The device will have spoken again by then, unless something is wrong.
+    pub until: Instant,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -38,4 +50,6 @@ impl LinkChange {
 pub trait Observer: Send {
     fn link(&mut self, change: LinkChange, at: Stamp);
     fn scan(&mut self, scan: Scan<'_>);
+    /// Matters only to an observer that judges the age of values.
+    fn hold(&mut self, _hold: Hold<'_>) {}
 }

@@ -39,6 +39,7 @@ impl Unit {
             bus_devices: 1,
             overloaded: false,
             details: Vec::new(),
+            certificate: None,
             plan,
             learnt: self.learnt(unproved),
             advice: self.advice(),

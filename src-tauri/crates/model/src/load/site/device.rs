@@ -140,7 +140,12 @@ impl Reader {
         let link = template.link.with(keys?, protocol?, &self.folder);
         let link = link.map_err(|message| fields.error("link", message)).ok()?;
         let source = template.source(&refusal.name, serial_number);
-        let (profile, warnings) = shared.for_device(byte_order)?;
+        let (profile, mut warnings) = shared.for_device(byte_order)?;
+        if matches!(&link, crate::Link::OpcUa(link) if link.may_expose_password()) {
+            let message = "the password may cross the network unencrypted; set security = \"sign-and-encrypt\"";
+            fields.warning("link", message);
+            warnings.push(message.to_owned());
+        }
         let device = Device {
             name: refusal.name.clone(),
             profile_name: profile_name?.to_owned(),

@@ -90,3 +90,18 @@ fn an_unknown_enabling_tag_makes_the_alarm_unknown() {
     assert_eq!([rig.read(0, 1), rig.read(1, 1), rig.scan(1, Quality::Timeout)], [Unknown, Active, Unknown]);
     assert_eq!(rig.told(), "raised unknown");
 }
+
+#[test]
+fn a_hold_keeps_a_good_value_fresh_until_its_time_and_mends_no_bad_one() {
+    let mut rig = Rig::new(profile(alarm(BIT_0)));
+    let hold = |rig: &mut Rig| {
+        rig.values.hold(&Hold { tags: &[0], at: rig.now, until: rig.now.monotonic + Duration::from_secs(20) });
+        rig.wait(0)
+    };
+    let is_overdue = |rig: &Rig| rig.values.is_overdue(0, TIMEOUT, rig.now.monotonic);
+    assert_eq!([rig.read(0, 1), hold(&mut rig), rig.wait(19_000)], [Active; 3]);
+    assert!(!is_overdue(&rig));
+    assert_eq!(rig.wait(2000), Unknown);
+    assert!(is_overdue(&rig));
+    assert_eq!([hold(&mut rig), rig.scan(0, Quality::Timeout), hold(&mut rig)], [Active, Unknown, Unknown]);
+}

@@ -1,0 +1,215 @@
+//! A server's nodes, one level at a time, for choosing tags.
+
+use std::collections::HashSet;
+
+use floorwatch_model::{DataType, NodeAddress, OpcUaLink};
+use opcua::types::{self as ua, AttributeId, DataValue, NodeClass, NodeId, ReadValueId, ReferenceTypeId, Variant};
+use serde::Serialize;
+use ts_rs::TS;
+
+use super::OpcUaError;
+use super::convert::Shape;
+use super::error::plain;
+use super::nodes::Namespaces;
+use super::session::{Session, one_each};
+
+const MOST_NODES: usize = 20_000;
+const NODES_PER_ANSWER: u32 = 1000;
+const PATHS_PER_REQUEST: usize = 100;
+/// The standard's types 1 to 12.
+const SIMPLE_TYPES: [(&str, DataType); 12] = [
+    ("Boolean", DataType::Bool),
+    ("SByte", DataType::Int8),
+    ("Byte", DataType::UInt8),
+    ("Int16", DataType::Int16),
+    ("UInt16", DataType::UInt16),
+    ("Int32", DataType::Int32),
+    ("UInt32", DataType::UInt32),
+    ("Int64", DataType::Int64),
+    ("UInt64", DataType::UInt64),
+    ("Float", DataType::Float),
+    ("Double", DataType::Double),
+    ("String", DataType::String),
+];
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct BrowsedLevel {
+    pub nodes: Vec<BrowsedNode>,
+    /// The level has more nodes than are listed.
+    pub is_cut: bool,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct BrowsedNode {
+    /// A tag's `addr`, by namespace URI, and what [`OpcUaBrowser::browse`] takes to go down a level.
+    pub node: String,
+    pub name: String,
+    /// Otherwise it is a folder or an object. A variable may have children too, such as a structure's members.
+    pub is_variable: bool,
+    /// The standard's name for the type, where it is known.
+    pub type_name: Option<String>,
+    /// `None` where no tag can hold it.
+    pub data_type: Option<DataType>,
+    pub array_len: Option<u32>,
+    pub unit: Option<String>,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+/// A session of its own, which the server ends after a minute without use.
+pub struct OpcUaBrowser {
+    session: Session,
+    names: Namespaces,
+}
+
+impl OpcUaBrowser {
+    /// Logs in as polling would, so it fails with [`OpcUaError::Untrusted`] until the certificate has been accepted.
+    pub async fn connect(link: &OpcUaLink) -> Result<Self, OpcUaError> {
+        let session = Session::open(link).await?;
+        Ok(Self { names: session.namespaces().await?, session })
+    }
+
+    /// Frees the session at once, where dropping leaves that to the server.
+    pub async fn close(self) {
+        self.session.channel.close().await;
+    }
+
+    /// The children of a node, or with `None` of the Objects folder.
+    pub async fn browse(&self, parent: Option<&str>) -> Result<BrowsedLevel, OpcUaError> {
+        let unknown = || OpcUaError::NoSuchNode(plain(parent.unwrap_or("Objects")));
+        let start = match parent {
+            Some(text) => {
+                NodeAddress::parse(text).ok().and_then(|node| self.names.resolve(&node)).ok_or_else(unknown)?
+            }
+            None => ua::ObjectId::ObjectsFolder.into(),
+        };
+        let (references, is_cut) = self.references(start).await.map_err(|error| match error.status() {
+            Some(ua::StatusCode::BadNodeIdUnknown | ua::StatusCode::BadNodeIdInvalid) => unknown(),
+            _ => error,
+        })?;
+        let (mut seen, mut nodes, mut variables) = (HashSet::new(), Vec::new(), Vec::new());
+        for reference in references {
+            let Some(id) = self.names.local(&reference.node_id).filter(|id| seen.insert(id.clone())) else { continue };
+            let names = [reference.display_name.text.as_ref(), reference.browse_name.name.as_ref()];
+            let name = plain(names.into_iter().find(|name| !name.is_empty()).unwrap_or_default());
+            let (node, is_variable) = (self.names.written(&id), reference.node_class == NodeClass::Variable);
+            variables.extend(is_variable.then_some((nodes.len(), id)));
+            nodes.push(BrowsedNode { node, name, is_variable, ..BrowsedNode::default() });
+        }
+        self.add_types(&variables, &mut nodes).await?;
+        for batch in variables.chunks(PATHS_PER_REQUEST / 2) {
+            self.add_units(batch, &mut nodes).await?;
+        }
+        Ok(BrowsedLevel { nodes, is_cut })
+    }
+
+    async fn references(&self, node_id: NodeId) -> Result<(Vec<ua::ReferenceDescription>, bool), OpcUaError> {
+        let wanted = ua::BrowseDescription {
+            node_id,
+            browse_direction: ua::BrowseDirection::Forward,
+            reference_type_id: ReferenceTypeId::HierarchicalReferences.into(),
+            include_subtypes: true,
+            node_class_mask: NodeClass::Object as u32 | NodeClass::Variable as u32,
+            result_mask: ua::BrowseResultMask::All as u32,
+        };
+        let (channel, nodes_to_browse) = (&self.session.channel, Some(vec![wanted]));
+        let first = ua::BrowseRequest {
+            nodes_to_browse,
+            requested_max_references_per_node: NODES_PER_ANSWER,
+            ..Default::default()
+        };
+        let (mut results, mut references) = (channel.call_patiently(first).await?.results, Vec::new());
+        loop {
+            let result = one_each("Browse", 1, results)?.remove(0);
+            if result.status_code.is_bad() {
+                return Err(OpcUaError::Refused { service: "Browse", status: result.status_code });
+            }
+            let page = result.references.unwrap_or_default();
+            // A server that only ever promises more would keep us here for good.
+            let give_up = page.is_empty() || references.len() + page.len() >= MOST_NODES;
+            references.extend(page);
+            if result.continuation_point.is_null_or_empty() {
+                return Ok((references, false));
+            }
+            let continuation_points = Some(vec![result.continuation_point]);
+            let next = ua::BrowseNextRequest {
+                continuation_points,
+                release_continuation_points: give_up,
+                ..Default::default()
+            };
+            results = channel.call_patiently(next).await?.results;
+            if give_up {
+                return Ok((references, true));
+            }
+        }
+    }
+
+    /// The value shows the type best, since a declared one may be abstract or the maker's own.
+    async fn add_types(&self, variables: &[(usize, NodeId)], nodes: &mut [BrowsedNode]) -> Result<(), OpcUaError> {
+        let attributes = [AttributeId::Value, AttributeId::DataType, AttributeId::ArrayDimensions];
+        let asked =
+            variables.iter().flat_map(|(_, id)| attributes.map(|attribute| ReadValueId::new(id.clone(), attribute)));
+        let answers = self.session.read(&asked.collect::<Vec<_>>()).await?;
+        for (&(place, _), [value, declared, dimensions]) in variables.iter().zip(answers.as_chunks().0) {
+            let shape = value.value.as_ref().and_then(Shape::of).or_else(|| declared_shape(declared, dimensions));
+            let Some(Shape { name, data_type, array_len }) = shape else { continue };
+            let is_text_array = data_type == Some(DataType::String) && array_len.is_some();
+            let node = &mut nodes[place];
+            (node.type_name, node.data_type) = (Some(name), data_type.filter(|_| !is_text_array));
+            node.array_len = array_len.and_then(|len| len.try_into().ok());
+        }
+        Ok(())
+    }
+
+    async fn add_units(&self, variables: &[(usize, NodeId)], nodes: &mut [BrowsedNode]) -> Result<(), OpcUaError> {
+        let path = |id: &NodeId, property: &str| ua::BrowsePath {
+            starting_node: id.clone(),
+            relative_path: ua::RelativePath {
+                elements: Some(vec![ua::RelativePathElement {
+                    reference_type_id: ReferenceTypeId::HasProperty.into(),
+                    is_inverse: false,
+                    include_subtypes: true,
+                    target_name: ua::QualifiedName::new(0, property),
+                }]),
+            },
+        };
+        let paths = variables.iter().flat_map(|(_, id)| [path(id, "EngineeringUnits"), path(id, "EURange")]).collect();
+        let request = ua::TranslateBrowsePathsToNodeIdsRequest { browse_paths: Some(paths), ..Default::default() };
+        let results = match self.session.channel.call_patiently(request).await {
+            // Units are a nicety, and a small server may lack this service.
+            Err(OpcUaError::Refused { .. }) => return Ok(()),
+            answer => one_each("TranslateBrowsePathsToNodeIds", 2 * variables.len(), answer?.results)?,
+        };
+        let found = results.iter().enumerate().filter_map(|(path, result)| {
+            let target = result.targets.as_ref()?.first().filter(|_| result.status_code.is_good())?;
+            Some((variables[path / 2].0, ReadValueId::from(self.names.local(&target.target_id)?)))
+        });
+        let (places, properties): (Vec<_>, Vec<_>) = found.unzip();
+        for (place, property) in places.into_iter().zip(self.session.read(&properties).await?) {
+            let Some(Variant::ExtensionObject(property)) = property.value else { continue };
+            if let Some(unit) = property.inner_as::<ua::EUInformation>() {
+                nodes[place].unit = Some(plain(unit.display_name.text.as_ref())).filter(|unit| !unit.is_empty());
+            }
+            if let Some(range) =
+                property.inner_as::<ua::Range>().filter(|it| it.low < it.high && (it.high - it.low).is_finite())
+            {
+                (nodes[place].min, nodes[place].max) = (Some(range.low), Some(range.high));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// For a variable that has no value at present.
+fn declared_shape(declared: &DataValue, dimensions: &DataValue) -> Option<Shape> {
+    let Some(Variant::NodeId(id)) = &declared.value else { return None };
+    let &(name, data_type) = SIMPLE_TYPES.get((id.as_u32().filter(|_| id.namespace == 0)? as usize).checked_sub(1)?)?;
+    let length = |dimension: &Variant| if let Variant::UInt32(length) = *dimension { length as usize } else { 0 };
+    let array_len = match &dimensions.value {
+        Some(Variant::Array(array)) => array.values.iter().map(length).reduce(usize::saturating_mul),
+        _ => None,
+    };
+    Some(Shape { name: name.to_owned(), data_type: Some(data_type), array_len })
+}

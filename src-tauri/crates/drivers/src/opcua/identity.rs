@@ -1,0 +1,96 @@
+//! This gateway's own certificate and key, made at the first secure connection.
+
+use std::error::Error;
+use std::fs::{self, File};
+use std::io::{self, Write as _};
+use std::path::{Path, PathBuf};
+
+use opcua::crypto::{CertificateStore, PrivateKey, X509, X509Data};
+use parking_lot::Mutex;
+use x509_cert::der::Decode as _;
+use x509_cert::ext::pkix::SubjectAltName;
+use x509_cert::ext::pkix::name::GeneralName;
+
+use super::OpcUaError;
+
+/// The one size that every security policy takes.
+const KEY_BITS: u32 = 2048;
+const VALID_DAYS: u32 = 20 * 365;
+
+/// Devices that connect together wait for one key, instead of making one each.
+static MAKING: Mutex<()> = Mutex::new(());
+
+pub(super) struct Identity {
+    pub(super) certificate: X509,
+    pub(super) key: PrivateKey,
+    /// A server checks it against the certificate, so it is taken from there and outlives a renamed PC.
+    pub(super) application_uri: String,
+}
+
+pub(super) fn certificate_path(folder: &Path) -> PathBuf {
+    CertificateStore::new(folder).own_certificate_path()
+}
+
+pub(super) async fn load(folder: &Path) -> Result<Identity, OpcUaError> {
+    let owned = folder.to_owned();
+    let loaded = tokio::task::spawn_blocking(move || load_or_make(&owned, KEY_BITS).map_err(|it| it.to_string())).await;
+    let loaded = loaded.unwrap_or_else(|failed| Err(failed.to_string()));
+    loaded.map_err(|reason| OpcUaError::ClientCertificate { folder: folder.into(), reason })
+}
+
+pub(super) fn load_or_make(folder: &Path, key_bits: u32) -> Result<Identity, Box<dyn Error>> {
+    let _alone = MAKING.lock();
+    // Only an empty folder can be removed, so a certificate that servers already trust is never replaced.
+    if !folder.exists() || fs::remove_dir(folder).is_ok() {
+        let draft = folder.with_extension(format!("{}.draft", std::process::id()));
+        // The pair appears in one step. If another process was quicker, the rename fails and its pair stands.
+        let made = make(&draft, key_bits).and_then(|()| Ok(fs::rename(&draft, folder)?));
+        let _ = fs::remove_dir_all(&draft);
+        if !folder.exists() {
+            made?;
+        }
+    }
+    let store = CertificateStore::new(folder);
+    let (certificate, key) = (store.read_own_cert()?, store.read_own_pkey()?);
+    let names = x509_cert::Certificate::from_der(&certificate.to_der()?).and_then(|it| it.tbs_certificate.get());
+    let names = names.ok().flatten().map_or(Vec::new(), |(_, SubjectAltName(names))| names);
+    let uri = names.iter().find_map(|name| match name {
+        GeneralName::UniformResourceIdentifier(uri) => Some(uri.to_string()),
+        _ => None,
+    });
+    Ok(Identity { certificate, key, application_uri: uri.ok_or("it names no application URI")? })
+}
+
+fn make(folder: &Path, key_size: u32) -> Result<(), Box<dyn Error>> {
+    let mut host = opcua::crypto::hostname().unwrap_or_default();
+    host.retain(|letter| letter.is_ascii_alphanumeric() || "-.".contains(letter));
+    host.truncate(48);
+    let mut names = X509Data {
+        key_size,
+        common_name: format!("Floorwatch@{host}"),
+        organization: "Floorwatch".into(),
+        organizational_unit: String::new(),
+        country: String::new(),
+        state: String::new(),
+        alt_host_names: Vec::new().into(),
+        certificate_duration_days: VALID_DAYS,
+    };
+    names.alt_host_names.add_uri(&format!("urn:{host}:Floorwatch"));
+    names.alt_host_names.add_dns(&host);
+    let (certificate, key) = X509::cert_and_pkey(&names)?;
+    let pem = key.to_der().ok().and_then(|der| der.to_pem("PRIVATE KEY", Default::default()).ok());
+    let store = CertificateStore::new(folder);
+    write(&store.own_private_key_path(), pem.ok_or("the key cannot be encoded")?.as_bytes(), 0o600)?;
+    Ok(write(&store.own_certificate_path(), &certificate.to_der()?, 0o644)?)
+}
+
+/// On Windows a file takes its folder's access list, and a user's data folder is private.
+fn write(path: &Path, bytes: &[u8], #[cfg_attr(not(unix), expect(unused_variables))] mode: u32) -> io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
+    let mut file = options.write(true).create_new(true).open(path)?;
+    file.write_all(bytes)?;
+    file.sync_all()
+}

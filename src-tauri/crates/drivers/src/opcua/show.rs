@@ -1,0 +1,144 @@
+//! What the Machine screen shows of an OPC UA link.
+
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{OpcUaLink, OpcUaSecurity, Quality};
+use opcua::types::SubStatusCode;
+
+use super::convert::{Fault, Shape};
+use super::error::plain;
+use super::nodes::address_of;
+use super::state::{Granted, State};
+use crate::meter::milliseconds;
+use crate::{LinkDetail, LinkDiagnostics, LinkState};
+
+const FAULTS_SHOWN: usize = 10;
+pub(super) const PASSWORD_IN_CLEAR: &str = "The password crosses the network unencrypted. Set security = \
+    \"sign-and-encrypt\" in the device's link, and switch that on in the server.";
+
+impl State {
+    pub(super) fn diagnostics(&mut self, link: &OpcUaLink, now: Instant) -> LinkDiagnostics {
+        let wait = |at: Instant| at.saturating_duration_since(now).as_millis() as u32;
+        LinkDiagnostics {
+            state: self.link,
+            reason: self.reason.clone(),
+            next_retry_ms: self.retry_at.filter(|_| self.link == LinkState::Down).map(wait),
+            latency: self.meter.latency,
+            counters: self.meter.counters,
+            scan: self.meter.scan,
+            bus_load: 0.0,
+            bus_devices: 1,
+            overloaded: false,
+            details: self.details(link),
+            certificate: self.certificate.clone(),
+            plan: self.plan.requests(&self.profile),
+            learnt: self.learnt(),
+            advice: self.advice(),
+            frames: self.meter.watch_frames(now),
+        }
+    }
+
+    fn details(&self, link: &OpcUaLink) -> Vec<LinkDetail> {
+        let security = match (link.security, self.facts.policy) {
+            (OpcUaSecurity::None, _) | (_, None) => link.security.name().to_owned(),
+            (security, Some(policy)) => format!("{}, {}", security.name(), policy.to_str()),
+        };
+        let mut details = vec![
+            LinkDetail::new("Server", &self.facts.server),
+            LinkDetail::new("Product", &self.facts.product),
+            LinkDetail::new("Security", security),
+            LinkDetail::new("Login", link.username.as_deref().unwrap_or("anonymous")),
+        ];
+        details.retain(|detail| !detail.value.is_empty());
+        for (group, granted) in self.plan.groups.iter().zip(&self.granted).filter(|_| self.link == LinkState::Up) {
+            details.push(LinkDetail::new(format!("Subscription at {}", span(group.publishing)), describe(granted)));
+        }
+        details.extend([
+            LinkDetail::new("Queue overflows", self.losses.overflows),
+            LinkDetail::new("Queues found full", self.losses.full_queues),
+            LinkDetail::new("Subscriptions made again", self.losses.subscriptions),
+        ]);
+        details
+    }
+
+    fn learnt(&self) -> Vec<String> {
+        let deadbands = "The server held back changes beyond a deadband, so deadbands are applied here instead.";
+        Vec::from_iter(self.deadbands_distrusted.then(|| deadbands.to_owned()))
+    }
+
+    fn advice(&self) -> Vec<String> {
+        let mut advice = Vec::from_iter(self.facts.password_in_clear.then(|| PASSWORD_IN_CLEAR.to_owned()));
+        if self.facts.policy.is_some_and(|policy| policy.is_deprecated()) {
+            advice.push("The server offers only outdated security policies. Switch on Basic256Sha256 in it.".into());
+        }
+        if self.clock.lead_ms != 0 {
+            let (seconds, side) =
+                (self.clock.lead_ms.abs() / 1000, if self.clock.lead_ms > 0 { "ahead of" } else { "behind" });
+            advice.push(format!(
+                "The server's clock is {seconds} s {side} this PC's, so its timestamps are moved by as much. Give both \
+                 the same time server."
+            ));
+        }
+        advice.extend(self.losses.last_tag.map(|tag| self.overflow_advice(tag)));
+        advice.extend(self.faults.iter().take(FAULTS_SHOWN).map(|(&tag, fault)| self.explain(tag, fault)));
+        if self.faults.len() > FAULTS_SHOWN {
+            advice.push(format!("{} more tags have no value.", self.faults.len() - FAULTS_SHOWN));
+        }
+        advice
+    }
+
+    pub(super) fn overflow_advice(&self, tag: usize) -> String {
+        let outcome = if self.losses.overflows > 0 {
+            "overflowed, and changes were lost"
+        } else {
+            "was full, so changes may have been lost"
+        };
+        let name = plain(&self.profile.schema.tags[tag].name);
+        format!("The server's queue for {name} {outcome}. Raise its queue_size, or lower publishing_interval_ms.")
+    }
+
+    pub(super) fn explain(&self, index: usize, fault: &Fault) -> String {
+        let (tag, name) = (&self.profile.tags[index], plain(&self.profile.schema.tags[index].name));
+        let node = plain(address_of(tag).map_or("", |node| &node.text));
+        let cause = match fault {
+            Fault::NoNamespace => format!("the server lacks the namespace of {node}. Check the URI after nsu=."),
+            Fault::NoValue => "the server gives it no value.".to_owned(),
+            Fault::Mismatch(Shape { name, data_type, array_len }) => {
+                let real = array_len.map_or(name.clone(), |len| format!("{name}[{len}]"));
+                let mend = match (data_type, array_len) {
+                    (Some(fitting), None) => format!("Set type = \"{fitting}\", with no ecount."),
+                    (Some(fitting), Some(len)) if fitting.name() != "string" => {
+                        format!("Set type = \"{fitting}\" and ecount = {len}.")
+                    }
+                    _ => "No tag can hold that; use the nodes of its parts.".to_owned(),
+                };
+                format!("the server's type is {real}. {mend}")
+            }
+            Fault::Status(status) => match status.sub_code() {
+                code if fault.quality() == Quality::NoSuchAddress => {
+                    format!("the server has no variable {node} ({code}). Check addr, capitals and quotes included.")
+                }
+                code @ (SubStatusCode::BadUserAccessDenied | SubStatusCode::BadNotReadable) => {
+                    format!("this login may not read it ({code}). Grant that in the server.")
+                }
+                code @ SubStatusCode::BadTooManyMonitoredItems => {
+                    format!("the server watches no more items ({code}). Raise its limit, or leave out some tags.")
+                }
+                code => format!("its status is {code}."),
+            },
+        };
+        format!("{name}: {cause}")
+    }
+}
+
+fn span(duration: Duration) -> String {
+    format!("{} ms", milliseconds(duration))
+}
+
+fn describe(granted: &Granted) -> String {
+    let sampling =
+        granted.sampling.iter().map(|(&asked, &given)| format!("sampling {} revised to {}", span(asked), span(given)));
+    let queues = granted.queues.iter().map(|(asked, given)| format!("queues of {asked} cut to {given}"));
+    let published = format!("published every {}", span(granted.publishing));
+    std::iter::once(published).chain(sampling).chain(queues).collect::<Vec<_>>().join("; ")
+}

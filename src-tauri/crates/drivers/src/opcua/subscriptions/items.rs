@@ -1,0 +1,168 @@
+//! The monitored items of a subscription: one for each tag.
+
+use std::time::{Duration, Instant};
+
+use floorwatch_model::Stamp;
+use opcua::types as ua;
+
+use super::{Subscriptions, interval, tolerate_refusal};
+use crate::meter::milliseconds;
+use crate::opcua::OpcUaError;
+use crate::opcua::changes::Item;
+use crate::opcua::convert::Fault;
+use crate::opcua::nodes::{Namespaces, address_of};
+use crate::opcua::plan::queue_size;
+use crate::opcua::session::one_each;
+use crate::opcua::state::Granted;
+
+impl Subscriptions<'_> {
+    pub(super) async fn monitor_all(&mut self, group: usize, names: &Namespaces) -> Result<(), OpcUaError> {
+        self.monitor(group, &Vec::from_iter(0..self.all[group].items.len()), names).await?;
+        // Nothing was asked for meanwhile, so no silence counts against any subscription.
+        self.all.iter_mut().for_each(|it| it.overdue_at = Instant::now() + it.longest_silence);
+        Ok(())
+    }
+
+    pub(super) async fn monitor(
+        &mut self,
+        group: usize,
+        places: &[usize],
+        names: &Namespaces,
+    ) -> Result<(), OpcUaError> {
+        let filtering = !self.shared.with(|state| state.deadbands_distrusted);
+        for batch in places.chunks(self.session.batch) {
+            let ids: Vec<_> = batch.iter().filter_map(|&place| self.all[group].items[place].id.take()).collect();
+            if !ids.is_empty() {
+                let (subscription_id, monitored_item_ids) = (self.all[group].id, Some(ids));
+                let request =
+                    ua::DeleteMonitoredItemsRequest { subscription_id, monitored_item_ids, ..Default::default() };
+                tolerate_refusal(self.session.channel.call_patiently(request).await)?;
+            }
+            let unfiltered = self.create_items(group, batch, names, filtering).await?;
+            self.create_items(group, &unfiltered, names, false).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the places that were refused with a deadband, and may be taken without.
+    async fn create_items(
+        &mut self,
+        group: usize,
+        places: &[usize],
+        names: &Namespaces,
+        filtering: bool,
+    ) -> Result<Vec<usize>, OpcUaError> {
+        let tags = &self.plan.groups[group].tags;
+        let (mut asked, mut requests) = (Vec::new(), Vec::new());
+        for &place in places {
+            match self.item_request(group, place, names, filtering) {
+                Some(request) => {
+                    asked.push((place, request.requested_parameters.clone()));
+                    requests.push(request);
+                }
+                None => self.refused.push((tags[place], Fault::NoNamespace)),
+            }
+        }
+        if requests.is_empty() {
+            return Ok(Vec::new());
+        }
+        let request = ua::CreateMonitoredItemsRequest {
+            subscription_id: self.all[group].id,
+            timestamps_to_return: ua::TimestampsToReturn::Both,
+            items_to_create: Some(requests),
+            ..Default::default()
+        };
+        let asked_at = Stamp::now();
+        let results = match self.session.channel.call_patiently(request).await {
+            Err(OpcUaError::Refused { status: status_code, .. }) => {
+                vec![ua::MonitoredItemCreateResult { status_code, ..Default::default() }; asked.len()]
+            }
+            answer => one_each("CreateMonitoredItems", asked.len(), answer?.results)?,
+        };
+        let mut unfiltered = Vec::new();
+        let state = &mut *self.shared.state.lock();
+        for ((place, asked), result) in asked.into_iter().zip(results) {
+            let filtered = !asked.filter.is_null();
+            match result.status_code {
+                status if status.is_bad() && filtered => unfiltered.push(place),
+                status if status.is_bad() => self.refused.push((tags[place], Fault::Status(status))),
+                _ => {
+                    let (sampling, queue) = (interval(result.revised_sampling_interval), result.revised_queue_size);
+                    state.granted[group].note(interval(asked.sampling_interval), sampling, asked.queue_size, queue);
+                    let (id, awaited_since_ms) = (Some(result.monitored_item_id), Some(asked_at.unix_ms));
+                    self.all[group].items[place] =
+                        Item { id, queue, sampling, filtered, awaited_since_ms, ..Item::default() };
+                }
+            }
+        }
+        Ok(unfiltered)
+    }
+
+    fn item_request(
+        &self,
+        group: usize,
+        place: usize,
+        names: &Namespaces,
+        filtering: bool,
+    ) -> Option<ua::MonitoredItemCreateRequest> {
+        let group = &self.plan.groups[group];
+        let (tag, deadband_value) = (&self.profile.tags[group.tags[place]], self.plan.deadbands[group.tags[place]]);
+        let (node, sampling) = (address_of(tag)?, tag.interval?);
+        let deadband = ua::DataChangeFilter {
+            trigger: ua::DataChangeTrigger::StatusValue,
+            deadband_type: ua::DeadbandType::Absolute as u32,
+            deadband_value,
+        };
+        Some(ua::MonitoredItemCreateRequest {
+            item_to_monitor: names.resolve(node)?.into(),
+            monitoring_mode: ua::MonitoringMode::Reporting,
+            requested_parameters: ua::MonitoringParameters {
+                client_handle: place as u32,
+                sampling_interval: milliseconds(sampling),
+                filter: if filtering && deadband_value > 0.0 {
+                    ua::ExtensionObject::new(deadband)
+                } else {
+                    Default::default()
+                },
+                queue_size: node.queue_size.unwrap_or(queue_size(sampling, group.publishing)),
+                discard_oldest: true,
+            },
+        })
+    }
+
+    pub(super) fn report_refused(&mut self) {
+        if self.refused.is_empty() {
+            return;
+        }
+        self.shared.with(|state| {
+            let mut news = Vec::new();
+            for (tag, fault) in self.refused.drain(..) {
+                if state.faults.get(&tag) != Some(&fault) {
+                    state.fail(tag, fault);
+                    news.push(tag);
+                }
+            }
+            news.sort_unstable();
+            state.scan_now(&news, Stamp::now(), true);
+        });
+    }
+}
+
+impl Granted {
+    pub(in crate::opcua) fn note(
+        &mut self,
+        asked_sampling: Duration,
+        sampling: Duration,
+        asked_queue: u32,
+        queue: u32,
+    ) {
+        if sampling.abs_diff(asked_sampling) >= Duration::from_millis(1) {
+            let slowest = self.sampling.entry(asked_sampling).or_default();
+            *slowest = sampling.max(*slowest);
+        }
+        if queue < asked_queue {
+            let shortest = self.queues.entry(asked_queue).or_insert(queue);
+            *shortest = queue.min(*shortest);
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! What asyncua cannot be made to do, or only slowly. The rest is tested against it, in `tests/test_opcua*.py`.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::{
+    DataType, Hold, Image, LinkChange, NodeAddress, Observer, OpcUaLink, OpcUaSecurity, Profile, Scan, Stamp,
+    profile_from_json,
+};
+use opcua::types::{self as ua, DataValue, StatusCode, Variant};
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+use super::changes::{Item, Lapse, Message, Subscription};
+use super::clock::{ServerClock, Window};
+use super::endpoints::ServerCertificate;
+use super::nodes::Namespaces;
+use super::plan::Plan;
+use super::state::State;
+use super::{OpcUaError, convert, identity, polling, probe_opcua, task};
+
+const SECOND: Duration = Duration::from_secs(1);
+const SMALL_KEY: u32 = 512;
+
+fn profile(tags: Value) -> Arc<Profile> {
+    let mut tags = tags;
+    for (index, tag) in tags.as_array_mut().unwrap().iter_mut().enumerate() {
+        (tag["name"], tag["addr"]) = (format!("t{index}").into(), format!("ns=2;i={index}").into());
+    }
+    profile_from_json(&json!({"name": "Oven", "protocol": "opcua", "tags": tags}).to_string()).unwrap()
+}
+
+fn link(port: u16) -> OpcUaLink {
+    OpcUaLink {
+        url: format!("opc.tcp://127.0.0.1:{port}"),
+        host: "127.0.0.1".into(),
+        port,
+        security: OpcUaSecurity::None,
+        username: None,
+        password_file: None,
+        publishing_interval: None,
+        server_fingerprint: None,
+        certificate_folder: "unused".into(),
+        response_timeout: SECOND,
+    }
+}
+
+#[derive(Debug, PartialEq)]
+enum Heard {
+    Scan(Vec<(usize, u64)>, i64),
+    Hold,
+}
+
+#[derive(Clone, Default)]
+struct Record(Arc<Mutex<Vec<Heard>>>);
+
+impl Observer for Record {
+    fn link(&mut self, _: LinkChange, _: Stamp) {}
+    fn scan(&mut self, scan: Scan<'_>) {
+        let values = scan.read.iter().map(|&tag| (tag, scan.image.cells[tag])).collect();
+        self.0.lock().push(Heard::Scan(values, scan.at.unix_ms));
+    }
+    fn hold(&mut self, _: Hold<'_>) {
+        self.0.lock().push(Heard::Hold);
+    }
+}
+
+/// Two subscribed tags, up since `start`.
+struct World {
+    state: State,
+    subscription: Subscription,
+    record: Record,
+    start: Stamp,
+}
+
+impl World {
+    fn new() -> Self {
+        let (profile, record) = (profile(json!([{"type": "int32"}, {"type": "int32"}])), Record::default());
+        let plan = Plan::new(&profile, &link(4840));
+        let (mut state, start) =
+            (State::new("oven".into(), profile, plan, None, Box::new(record.clone())), Stamp::now());
+        state.up(start);
+        let mut subscription = Subscription::new(1, 0, &state, SECOND, Duration::ZERO);
+        subscription.items.fill(Item { id: Some(1), queue: 10, ..Item::default() });
+        Self { state, subscription, record, start }
+    }
+
+    /// Each change is (handle, value, milliseconds after the start). The message comes a second after the start.
+    fn receive(
+        &mut self,
+        sequence_number: u32,
+        changes: &[(u32, i32, i64)],
+        status: StatusCode,
+    ) -> Result<Vec<Heard>, Lapse> {
+        let item = |&(client_handle, value, after): &(u32, i32, i64)| {
+            let time = ua::DateTime::from((self.start.unix_ms + after + 11_644_473_600_000) * 10_000);
+            let value = DataValue {
+                value: Some(value.into()),
+                status: Some(status),
+                source_timestamp: Some(time),
+                ..DataValue::null()
+            };
+            ua::MonitoredItemNotification { client_handle, value }
+        };
+        let data = ua::DataChangeNotification {
+            monitored_items: Some(changes.iter().map(item).collect()),
+            diagnostic_infos: None,
+        };
+        let notification_data = (!changes.is_empty()).then(|| vec![ua::ExtensionObject::new(data)]);
+        let body = ua::NotificationMessage { sequence_number, notification_data, ..Default::default() };
+        self.subscription.receive(
+            &mut self.state,
+            Message { body, has_more: false, shift_ms: 0 },
+            self.start + SECOND,
+        )?;
+        Ok(std::mem::take(&mut self.record.0.lock()))
+    }
+}
+
+#[test]
+fn changes_are_replayed_in_order_of_time_and_none_is_merged_away() {
+    let mut world = World::new();
+    let at = |after| world.start.unix_ms + after;
+    let expected = [
+        Heard::Scan(vec![(1, 7)], at(5)),
+        Heard::Scan(vec![(0, 1)], at(10)),
+        Heard::Scan(vec![(0, 2), (1, 8)], at(10)),
+        Heard::Hold,
+    ];
+    let changes = [(0, 1, 10), (0, 2, 10), (1, 7, 5), (1, 8, 10), (99, 0, 0)];
+    assert_eq!(world.receive(1, &changes, StatusCode::Good).unwrap(), expected);
+}
+
+#[test]
+fn a_keep_alive_holds_the_values_unless_a_message_was_missed() {
+    let mut world = World::new();
+    assert_eq!(world.receive(1, &[], StatusCode::Good), Ok(vec![Heard::Hold]));
+    assert_eq!(world.receive(2, &[], StatusCode::Good), Err(Lapse::Gap));
+    assert!(world.record.0.lock().is_empty());
+}
+
+#[test]
+fn diagnostics_show_overflows_and_what_the_server_revised() {
+    let mut world = World::new();
+    world.receive(1, &[(1, 5, 0)], StatusCode::from(0x480)).unwrap();
+    world.state.granted[0].publishing = 2 * SECOND;
+    world.state.granted[0].note(SECOND, 5 * SECOND, 10, 2);
+    let shown = world.state.diagnostics(&link(4840), Instant::now());
+    let detail = |label| shown.details.iter().find(|detail| detail.label == label).unwrap().value.as_str();
+    let revised = "published every 2000 ms; sampling 1000 ms revised to 5000 ms; queues of 10 cut to 2";
+    assert_eq!((detail("Subscription at 1000 ms"), detail("Queue overflows")), (revised, "1"));
+    assert!(shown.advice[0].contains("queue for t1 overflowed"));
+}
+
+#[test]
+fn a_wrong_server_clock_moves_labels_and_keeps_their_spacing() {
+    let (now, mut clock) = (Stamp::now(), ServerClock::default());
+    clock.measure(now.unix_ms + 900, now, now);
+    clock.measure(now.unix_ms, now, now + 20 * SECOND);
+    assert_eq!(clock.lead_ms, 0, "neither a small difference nor a slow answer is a wrong clock");
+    clock.measure(5000, now, now);
+    let label = |server_ms| Window::new(clock, now.unix_ms, SECOND).label([server_ms], now.unix_ms, now.unix_ms - 1000);
+    assert_eq!([4200, 4700, i64::from(u32::MAX)].map(label), [now.unix_ms - 800, now.unix_ms - 300, now.unix_ms]);
+}
+
+#[test]
+fn labels_follow_a_pc_clock_that_was_set_back() {
+    assert_eq!(
+        Window::new(ServerClock::default(), 1_000_000, SECOND).label([9_000_100], 1_000_000, 9_000_000),
+        1_000_000
+    );
+}
+
+#[test]
+fn a_conversion_is_made_only_where_every_value_survives_it() {
+    let extremes: [(Variant, &str); 11] = [
+        (true.into(), "bool"),
+        (i8::MIN.into(), "int8 int16 int32 int64 float double"),
+        (u8::MAX.into(), "uint8 int16 uint16 int32 uint32 int64 uint64 float double"),
+        (i16::MIN.into(), "int16 int32 int64 float double"),
+        (u16::MAX.into(), "uint16 int32 uint32 int64 uint64 float double"),
+        (i32::MIN.into(), "int32 int64 double"),
+        (u32::MAX.into(), "uint32 int64 uint64 double"),
+        (i64::MIN.into(), "int64"),
+        (u64::MAX.into(), "uint64"),
+        (0.5f32.into(), "float double"),
+        (0.5f64.into(), "double"),
+    ];
+    let profile = profile(DataType::ALL.map(|data_type| json!({"type": data_type.name()})).into_iter().collect());
+    let mut image = Image::new(&profile);
+    for (value, fitting) in extremes {
+        let reading = DataValue::value_only(value);
+        let taken: Vec<_> =
+            profile.tags.iter().filter(|tag| convert::store(&mut image, tag, &reading).is_ok()).collect();
+        assert_eq!(taken.iter().map(|tag| tag.data_type.name()).collect::<Vec<_>>().join(" "), fitting);
+        let numbers: Vec<_> = taken.iter().map(|tag| tag.data_type.number(image.cells[tag.slot]).as_f64()).collect();
+        assert!(numbers.iter().all(|&number| number == numbers[0]), "{numbers:?}");
+    }
+}
+
+#[test]
+fn many_intervals_make_few_subscriptions() {
+    let intervals = [0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 60.0, 0.0];
+    let profile =
+        profile(intervals.map(|interval| json!({"type": "int32", "interval": interval})).into_iter().collect());
+    let plan = Plan::new(&profile, &link(4840));
+    let groups: Vec<_> = plan.groups.iter().map(|group| (group.publishing.as_millis(), &group.tags[..])).collect();
+    assert_eq!(groups, [(50, &[0, 1][..]), (200, &[2, 3]), (500, &[4]), (1000, &[5, 6])]);
+    assert_eq!(plan.polled[0].tags, [7]);
+}
+
+#[test]
+fn a_scaled_value_is_never_read_without_its_exponent() {
+    let scaled = json!({"type": "int16", "scale_tag": "t3"});
+    let profile = profile(json!([scaled, scaled, scaled, {"type": "int16"}]));
+    assert_eq!(polling::batches(&profile, (0..3).collect(), 3), [vec![0, 1, 3], vec![2, 3]]);
+}
+
+#[test]
+fn a_browsed_node_id_leads_back_to_its_node() {
+    let uris = ["http://opcfoundation.org/UA/", "urn:a;b%20 ", "", "urn:a;b%20 "];
+    let names = Namespaces::from_array(uris.map(String::from).to_vec().into());
+    let guid = ua::Guid::from_bytes(std::array::from_fn(|byte| byte as u8));
+    for namespace in 0..5 {
+        let opaque = ua::ByteString::from(vec![0, 255]);
+        for node in [
+            (namespace, 7u32).into(),
+            (namespace, "\"DB\".a;s=b ").into(),
+            ua::NodeId::new(namespace, guid.clone()),
+            ua::NodeId::new(namespace, opaque),
+        ] {
+            let written = names.written(&node);
+            assert_eq!(names.resolve(&NodeAddress::parse(&written).unwrap()), Some(node), "{written}");
+        }
+    }
+}
+
+#[test]
+fn the_client_certificate_is_made_once_with_a_private_key() {
+    let data = tempfile::tempdir().unwrap();
+    let folder = data.path().join("opcua");
+    let made = identity::load_or_make(&folder, SMALL_KEY).unwrap();
+    let der = made.certificate.to_der().unwrap();
+    assert!(made.application_uri.ends_with(":Floorwatch"));
+    assert_eq!(identity::load_or_make(&folder, SMALL_KEY).unwrap().certificate.to_der().unwrap(), der);
+    assert_eq!(ServerCertificate::first_of(&der.repeat(2)).unwrap().der, der, "the first of a chain counts");
+    let key = folder.join("private/private.pem");
+    #[cfg(unix)]
+    assert_eq!(std::os::unix::fs::MetadataExt::mode(&key.metadata().unwrap()) & 0o777, 0o600);
+
+    std::fs::remove_file(key).unwrap();
+    assert!(identity::load_or_make(&folder, SMALL_KEY).is_err());
+    assert_eq!(std::fs::read(identity::certificate_path(&folder)).unwrap(), der);
+}
+
+#[tokio::test]
+async fn a_probe_of_something_else_ends_and_says_so() {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let hang_up = async { drop(listener.accept().await) };
+    let (probed, ()) = tokio::join!(probe_opcua("127.0.0.1", port, 30 * SECOND), hang_up);
+    assert!(matches!(probed, Err(OpcUaError::NotOpcUa(_))), "{probed:?}");
+    assert!(matches!(probe_opcua("127.0.0.1", port, SECOND / 10).await, Err(OpcUaError::Silent(_))));
+}
+
+/// The library's own session gives up after ten retries.
+#[tokio::test]
+async fn connecting_is_tried_for_ever() {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let link = link(listener.local_addr().unwrap().port());
+    let profile = profile(json!([{"type": "int32"}]));
+    let mode = crate::drivers::Mode::Polling { full_refresh: SECOND };
+    let shared = task::Shared::new("oven", &profile, &link, &mode, Box::new(Record::default()));
+    tokio::spawn(task::supervise(shared, mode, |wait| tokio::time::sleep(wait / 1000)));
+    for _ in 0..30 {
+        let accepted = tokio::time::timeout(60 * SECOND, listener.accept()).await;
+        assert!(accepted.is_ok(), "no further attempt came");
+    }
+}

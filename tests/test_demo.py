@@ -41,6 +41,12 @@ PLAUSIBLE = {
         "flow": (25, 30), "pump_pressure": (41, 48), "heating": (0, 50), "cooling": (0, 80),
         "status_word": (1, 1), "running": (1, 1), "probe_fault": (0, 0), "pump_hours": (5_000, 71_000),
     },
+    "press": {
+        "running": (1, 1), "mould_closed": (0, 1), "cycle_time": (23, 30), "injection_pressure": (0, 14_800),
+        "peak_pressure": (13_700, 14_700), "screw_position": (0.3, 5.2), "barrel_temps": (405, 465),
+        "oil_temp": (105, 120), "parts_made": (1.6e6, 1.7e6), "faults": (0, 0), "job": (12, 14),
+        "job_name": "ABS [a-z]+ [a-z]+",
+    },
     "granulator": {
         "motor_current": (20, 90), "rotor_speed": (490, 520), "bearing_temp": (110, 135), "vibration": (1.5, 5),
         "bin_level": (5, 91), "status_word": (1, 1), "running": (1, 1), "overload_tripped": (0, 0),
@@ -48,7 +54,7 @@ PLAUSIBLE = {
 }
 # fmt: on
 
-MACHINES = ["main-meter", "granulator", "tcu-3", "tcu-4"]
+MACHINES = ["main-meter", "granulator", "press-1", "tcu-3", "tcu-4"]
 MACHINES += [f"{kind}-{number}" for kind in ("chiller", "dryer", "blender", "tcu") for number in (1, 2)]
 
 
@@ -170,6 +176,7 @@ def test_each_fault_raises_its_alarm(simulate, own, tmp_path, broker, subscriber
         "dryer-2:blocked-filter": ("Filter needs cleaning", "low"),
         "granulator:jammed-rotor": ("Rotor jammed", "critical"),
         "main-meter:voltage-sag": ("Supply voltage low", "high"),
+        "press-1:open-heater-band": ("Heater band open", "high"),
     }
     folder = simulate(*[f"--fault={fault}" for fault in alarms])
     with (folder / "site.toml").open("a") as site:

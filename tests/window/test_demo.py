@@ -22,7 +22,7 @@ def received(window):
 
 def test_values_change_and_a_backlog_grows_with_the_wan_cut_then_drains(launch):
     window = launch("--demo")
-    window.wait_for("12 of 12 up", "footer")
+    window.wait_for("13 of 13 up", "footer")
     assert "DEMO" in window.text("footer")
     first = wait_until(lambda: window.texts(f'{CHILLER} [data-good="true"]'), "values on a tile")
     wait_until(lambda: window.texts(f'{CHILLER} [data-good="true"]') not in (first, []), "them to change")
@@ -46,12 +46,12 @@ def test_values_change_and_a_backlog_grows_with_the_wan_cut_then_drains(launch):
 
 def test_an_unplugged_machine_never_looks_good(launch):
     window = launch("--demo")
-    window.wait_for("12 of 12 up", "footer")
+    window.wait_for("13 of 13 up", "footer")
     window.click(CHILLER)
     window.wait_for("Good", "[data-tag]")
     window.press("Unplug")
     window.wait_for("No link", "main header")
-    window.wait_for("11 of 12 up", "footer")
+    window.wait_for("12 of 13 up", "footer")
 
     def nothing_looks_good(where):
         return window.count(f'{where} [data-good="true"]') == 0 and not re.search("Good|Running", window.text(where))
@@ -68,7 +68,7 @@ def test_an_unplugged_machine_never_looks_good(launch):
     window.press("Controls")
     window.press("chiller-1 plugged in")
     window.keys("Escape")
-    window.wait_for("12 of 12 up", "footer")
+    window.wait_for("13 of 13 up", "footer")
     wait_until(lambda: window.count(f'{CHILLER} [data-good="true"]'), "good values again")
 
 
@@ -83,11 +83,11 @@ def test_a_tripped_fault_shows_on_its_tile(launch):
 def test_the_first_start_leads_into_the_demo_and_out_and_leaves_the_real_folder_alone(launch, tmp_path):
     window = launch()
     window.press("Try the demo")
-    window.wait_for("12 of 12 up", "footer")
+    window.wait_for("13 of 13 up", "footer")
     window.press("Controls")
     window.press("Leave the demo")
     window.wait_for("Welcome to Floorwatch")
     window.press("Try the demo")
-    window.wait_for("12 of 12 up", "footer")
+    window.wait_for("13 of 13 up", "footer")
     assert (tmp_path / "data/floorwatch-demo/site.toml").exists()
     assert not (tmp_path / "data/floorwatch").exists()

@@ -4,6 +4,7 @@
 
 mod demo;
 mod listener;
+pub mod logix;
 pub mod modbus;
 mod plant;
 

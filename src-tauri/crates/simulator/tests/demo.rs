@@ -91,7 +91,7 @@ async fn switches_show_in_the_state_and_unknown_names_are_explained() {
 #[tokio::test]
 async fn ports_that_cannot_be_had_are_refused() {
     let from = async |first| PlantServer::start(&ServeOptions { first_port: Some(first), serial_link: None }).await;
-    assert!(matches!(from(65_530).await, Err(DemoError::PortRange { first: 65_530, needed: 9 })));
+    assert!(matches!(from(65_530).await, Err(DemoError::PortRange { first: 65_530, needed: 10 })));
     let taken = StalledPort::start().await.unwrap();
     assert!(matches!(from(taken.port()).await, Err(DemoError::Port { .. })));
 }

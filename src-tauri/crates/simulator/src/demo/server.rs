@@ -9,6 +9,7 @@ use tokio::time::MissedTickBehavior;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{DemoError, DemoFault, DemoMachine, site_file};
+use crate::logix::{Controller, LogixServer};
 #[cfg(unix)]
 use crate::modbus::SerialServer;
 use crate::modbus::{Bus, Framing, Refusal, TcpServer, Timing, Unit};
@@ -40,10 +41,30 @@ pub struct PlantServer {
 }
 
 struct Cable {
-    unit: Unit,
+    memory: Memory,
     /// `None` on the serial bus.
-    server: Option<TcpServer>,
+    server: Option<Server>,
     plugged: Mutex<bool>,
+}
+
+#[derive(Clone)]
+enum Memory {
+    Registers(Unit),
+    Tags(Controller),
+}
+
+impl Memory {
+    fn fill_from(&self, machine: &Machine) {
+        match self {
+            Self::Registers(unit) => machine.write_to(unit),
+            Self::Tags(controller) => machine.write_to_controller(controller),
+        }
+    }
+}
+
+enum Server {
+    Modbus(TcpServer),
+    Logix(LogixServer),
 }
 
 enum SerialBus {
@@ -55,33 +76,49 @@ enum SerialBus {
 impl PlantServer {
     pub async fn start(options: &ServeOptions) -> Result<Self, DemoError> {
         let model = PlantModel::new(fastrand::u64(..));
-        let on_ethernet = |machine: &&Machine| machine.kind.wiring == Wiring::Ethernet;
-        let needed = model.machines().iter().filter(on_ethernet).count() + 1;
+        let wired = |wiring| model.machines().iter().filter(|machine| machine.kind.wiring == wiring).count();
+        // The Modbus machines come first, then the serial bus, then the controllers.
+        let bus_offset = wired(Wiring::Ethernet);
+        let needed = bus_offset + 1 + wired(Wiring::Logix);
         let port = |offset: usize| match options.first_port {
             None | Some(0) => Ok(0),
-            Some(first) => first.checked_add(offset as u16).ok_or(DemoError::PortRange { first, needed }),
+            Some(first) if first.checked_add(needed as u16 - 1).is_some() => Ok(first + offset as u16),
+            Some(first) => Err(DemoError::PortRange { first, needed }),
         };
         let shared_bus = Bus::default();
-        let serial_bus = SerialBus::start(&shared_bus, options.serial_link.as_ref(), port(needed - 1)?)?;
+        let serial_bus = SerialBus::start(&shared_bus, options.serial_link.as_ref(), port(bus_offset)?)?;
         let (mut cables, mut devices_toml) = (Vec::new(), String::new());
-        let mut units_on_bus = 0;
+        let (mut modbus_ports, mut units_on_bus, mut controllers) = (0, 0, 0);
+        let at = |port: u16| format!("link = {{ host = \"127.0.0.1\", port = {port} }}");
         for (index, machine) in model.machines().iter().enumerate() {
-            let (unit, server, reach) = if on_ethernet(&machine) {
-                let bus = Bus::default();
-                let server = listen(&bus, Framing::Tcp, ETHERNET, port(index - usize::from(units_on_bus))?)?;
-                let reach = format!("link = {{ host = \"127.0.0.1\", port = {} }}", server.port());
-                (bus.unit(1), Some(server), reach)
-            } else {
-                units_on_bus += 1;
-                (shared_bus.unit(units_on_bus), None, serial_bus.reach(units_on_bus))
+            let serial_number = FIRST_SERIAL_NUMBER + index;
+            let (memory, reach, server) = match machine.kind.wiring {
+                Wiring::Ethernet => {
+                    let bus = Bus::default();
+                    let server = listen(&bus, Framing::Tcp, ETHERNET, port(modbus_ports)?)?;
+                    modbus_ports += 1;
+                    (Memory::Registers(bus.unit(1)), at(server.port()), Some(Server::Modbus(server)))
+                }
+                Wiring::SerialBus => {
+                    units_on_bus += 1;
+                    (Memory::Registers(shared_bus.unit(units_on_bus)), serial_bus.reach(units_on_bus), None)
+                }
+                Wiring::Logix => {
+                    controllers += 1;
+                    let (controller, port) = (Controller::default(), port(bus_offset + controllers)?);
+                    controller.lock().serial_number = serial_number as u32;
+                    let server =
+                        LogixServer::start(&controller, port).map_err(|cause| DemoError::Port { port, cause })?;
+                    (Memory::Tags(controller), at(server.port()), Some(Server::Logix(server)))
+                }
             };
-            machine.write_to(&unit);
-            devices_toml += &site_file::device(machine, FIRST_SERIAL_NUMBER + index, &reach);
-            cables.push(Cable { unit, server, plugged: Mutex::new(true) });
+            memory.fill_from(machine);
+            devices_toml += &site_file::device(machine, serial_number, &reach);
+            cables.push(Cable { memory, server, plugged: Mutex::new(true) });
         }
         let (model, stop) = (Arc::new(Mutex::new(model)), CancellationToken::new());
-        let units = cables.iter().map(|cable| cable.unit.clone()).collect();
-        tokio::spawn(stop.clone().run_until_cancelled_owned(keep_stepping(model.clone(), units)));
+        let memories = cables.iter().map(|cable| cable.memory.clone()).collect();
+        tokio::spawn(stop.clone().run_until_cancelled_owned(keep_stepping(model.clone(), memories)));
         Ok(Self { model, cables, devices_toml, _serial_bus: serial_bus, _stepping: stop.drop_guard() })
     }
 
@@ -107,9 +144,13 @@ impl PlantServer {
         let cable = &self.cables[self.index_of(machine)?];
         let mut state = cable.plugged.lock();
         *state = plugged;
-        cable.unit.faults(|faults| faults.dead = (!plugged).then_some(Refusal::Silence));
-        if let Some(server) = &cable.server {
-            server.set_plugged(plugged);
+        if let Memory::Registers(unit) = &cable.memory {
+            unit.faults(|faults| faults.dead = (!plugged).then_some(Refusal::Silence));
+        }
+        match &cable.server {
+            Some(Server::Modbus(server)) => server.set_plugged(plugged),
+            Some(Server::Logix(server)) => server.set_plugged(plugged),
+            None => {}
         }
         Ok(())
     }
@@ -189,13 +230,13 @@ fn listed(names: impl Iterator<Item = &'static str>) -> String {
     names.collect::<Vec<_>>().join(", ")
 }
 
-async fn keep_stepping(model: Arc<Mutex<PlantModel>>, units: Vec<Unit>) {
+async fn keep_stepping(model: Arc<Mutex<PlantModel>>, memories: Vec<Memory>) {
     let mut ticks = tokio::time::interval(STEP);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
     loop {
         ticks.tick().await;
         let mut model = model.lock();
         model.step(STEP);
-        model.machines().iter().zip(&units).for_each(|(machine, unit)| machine.write_to(unit));
+        model.machines().iter().zip(&memories).for_each(|(machine, memory)| memory.fill_from(machine));
     }
 }

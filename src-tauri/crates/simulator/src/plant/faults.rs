@@ -14,6 +14,8 @@ pub(crate) enum Fault {
     JammedRotor,
     DryBearing,
     VoltageSag,
+    OpenHeaterBand,
+    FouledOilCooler,
 }
 
 pub(crate) struct FaultText {
@@ -38,6 +40,8 @@ impl Fault {
             Self::JammedRotor => ("jammed-rotor", "Jammed rotor", "Rotor jammed"),
             Self::DryBearing => ("dry-bearing", "Dry bearing", "Bearing hot"),
             Self::VoltageSag => ("voltage-sag", "Voltage sag", "Supply voltage low"),
+            Self::OpenHeaterBand => ("open-heater-band", "Open heater band", "Heater band open"),
+            Self::FouledOilCooler => ("fouled-oil-cooler", "Fouled oil cooler", "Oil too hot"),
         };
         FaultText { name, label, alarm }
     }

@@ -12,11 +12,12 @@ use std::time::Duration;
 
 pub(crate) use faults::Fault;
 pub(crate) use machines::Wiring;
-use machines::{Blender, Chiller, Dryer, Dynamics, Granulator, Kind, PowerMeter, TemperatureUnit};
+use machines::{Blender, Chiller, Dryer, Dynamics, Granulator, Kind, PowerMeter, Press, TemperatureUnit};
 pub use signals::Signal;
 use signals::Signals;
 use surroundings::Surroundings;
 
+use crate::logix::Controller;
 use crate::modbus::Unit;
 
 /// The control loops are stable up to this step.
@@ -62,6 +63,10 @@ impl Machine {
         self.signals.write_to(unit);
     }
 
+    pub(crate) fn write_to_controller(&self, controller: &Controller) {
+        self.signals.write_to_controller(controller);
+    }
+
     pub(crate) fn set_fault(&mut self, fault: Fault, on: bool) {
         self.faults.retain(|other| *other != fault);
         self.faults.extend(on.then_some(fault));
@@ -85,6 +90,7 @@ impl PlantModel {
             Machine::new("tcu-3", "Moulding", two, TemperatureUnit::new(1, 0.0, 70_315.0)),
             Machine::new("tcu-4", "Moulding", two, TemperatureUnit::new(1, -10.0, 5_902.0)),
             Machine::new("granulator", "Regrind", None, Granulator::new()),
+            Machine::new("press-1", "Moulding", one, Press::new()),
         ];
         let mut plant = Self { machines, surroundings: Surroundings::new(seed) };
         plant.step(WARM_UP);

@@ -1,8 +1,9 @@
-//! A machine's values as its registers hold them. The profile is the register map, read here in the simulator's own
+//! A machine's values as its registers or tags hold them. The profile is the register map, read here in the simulator's own
 //! way, which knows only the keys that the demo's profiles use.
 
 use serde::Deserialize;
 
+use crate::logix::{Controller, Value};
 use crate::modbus::{Table, Unit};
 
 /// One tag's value, before the profile's scaling.
@@ -12,11 +13,16 @@ pub struct Signal {
     /// One for each element, already rounded to the tag's type. Empty for a string.
     pub raw: Vec<f64>,
     pub text: Option<&'static str>,
-    table: Table,
-    start: u16,
+    place: Place,
     count: usize,
     data_type: DataType,
     scale: f64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+enum Place {
+    Registers(Table, u16),
+    Symbol(String),
 }
 
 pub(super) struct Signals {
@@ -38,9 +44,10 @@ enum DataType {
     String,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize)]
 #[serde(rename_all = "UPPERCASE")]
 enum ByteOrder {
+    #[default]
     Abcd,
     Cdab,
     Badc,
@@ -49,16 +56,25 @@ enum ByteOrder {
 
 #[derive(Deserialize)]
 struct MapFile {
+    #[serde(default)]
     address_base: u32,
+    #[serde(default)]
     byte_order: ByteOrder,
     tags: Vec<MapTag>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum MapAddress {
+    Number(u32),
+    Symbol(String),
 }
 
 #[derive(Deserialize)]
 struct MapTag {
     name: String,
     table: Option<Table>,
-    addr: u32,
+    addr: MapAddress,
     #[serde(rename = "type")]
     data_type: DataType,
     ecount: Option<usize>,
@@ -127,7 +143,18 @@ impl Signals {
     /// Backwards, so that a dependent is in place before its parent is seen to change.
     pub fn write_to(&self, unit: &Unit) {
         for signal in self.all.iter().rev() {
-            unit.set(signal.table, signal.start, &signal.words(self.byte_order));
+            if let Place::Registers(table, start) = signal.place {
+                unit.set(table, start, &signal.words(self.byte_order));
+            }
+        }
+    }
+
+    pub fn write_to_controller(&self, controller: &Controller) {
+        let mut state = controller.lock();
+        for signal in &self.all {
+            if let Place::Symbol(symbol) = &signal.place {
+                state.set(symbol.trim_end_matches("[0]"), signal.value());
+            }
         }
     }
 
@@ -138,19 +165,41 @@ impl Signals {
 
 impl Signal {
     fn new(tag: &MapTag, address_base: u32) -> Self {
-        let (table, start) = match tag.table {
-            Some(table) => (table, tag.addr),
-            None => (if tag.addr < 400_000 { Table::Input } else { Table::Holding }, tag.addr % 100_000 - address_base),
+        let place = match (&tag.addr, tag.table) {
+            (MapAddress::Symbol(symbol), _) => Place::Symbol(symbol.clone()),
+            (&MapAddress::Number(addr), Some(table)) => Place::Registers(table, addr as u16),
+            (&MapAddress::Number(addr), None) => {
+                let table = if addr < 400_000 { Table::Input } else { Table::Holding };
+                Place::Registers(table, (addr % 100_000 - address_base) as u16)
+            }
         };
         Self {
             tag: tag.name.clone(),
             raw: Vec::new(),
             text: None,
-            table,
-            start: start as u16,
+            place,
             count: tag.ecount.unwrap_or(tag.data_type.width()),
             data_type: tag.data_type,
             scale: tag.scale.unwrap_or(1.0) * tag.k1.unwrap_or(1.0) / tag.k2.unwrap_or(1.0),
+        }
+    }
+
+    fn value(&self) -> Value {
+        let element = |raw: f64| match self.data_type {
+            DataType::Bool => Value::from(raw != 0.0),
+            DataType::Uint8 => (raw as u8).into(),
+            DataType::Int16 => (raw as i16).into(),
+            DataType::Uint16 => (raw as u16).into(),
+            DataType::Int32 => (raw as i32).into(),
+            DataType::Uint32 => (raw as u32).into(),
+            DataType::Uint64 => (raw as u64).into(),
+            DataType::Float | DataType::String => (raw as f32).into(),
+        };
+        match (&self.raw[..], self.data_type) {
+            ([], _) => self.text.unwrap_or_default().into(),
+            (&[raw], _) => element(raw),
+            (bits, DataType::Bool) => Value::bools(&bits.iter().map(|&bit| bit != 0.0).collect::<Vec<_>>()),
+            (elements, _) => Value::array(elements.iter().copied().map(element)),
         }
     }
 

@@ -65,7 +65,7 @@ impl Surroundings {
     pub fn advance(&mut self, dt: f64) {
         (self.time, self.dt) = (self.time + dt, dt);
         self.last = std::mem::take(&mut self.next);
-        // The presses are not monitored, but their heat and their power are felt.
+        // The heat and power of all a line's presses, monitored or not.
         for line in 0..SCHEDULES.len() {
             let effort = self.line_pace(line) * self.job(line).pounds_per_hour / 500.0;
             self.next.heat_kw += 20.0 + 95.0 * effort;

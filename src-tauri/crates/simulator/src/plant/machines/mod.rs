@@ -20,6 +20,7 @@ mod chiller;
 mod dryer;
 mod granulator;
 mod power_meter;
+mod press;
 mod temperature_unit;
 
 pub(super) use blender::Blender;
@@ -27,6 +28,7 @@ pub(super) use chiller::Chiller;
 pub(super) use dryer::Dryer;
 pub(super) use granulator::Granulator;
 pub(super) use power_meter::PowerMeter;
+pub(super) use press::Press;
 pub(super) use temperature_unit::TemperatureUnit;
 
 use super::{Fault, Signals, Surroundings};
@@ -43,6 +45,8 @@ pub(crate) struct Kind {
 pub(crate) enum Wiring {
     Ethernet,
     SerialBus,
+    /// EtherNet/IP, where the others speak Modbus.
+    Logix,
 }
 
 pub(super) trait Dynamics: Send + 'static {

@@ -1,0 +1,71 @@
+//! A Logix controller on EtherNet/IP: identity, tags by name, their listing, and the Ethernet port's counters.
+//! It refuses every write.
+
+mod listing;
+mod router;
+mod tcp;
+mod value;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Mutex, MutexGuard};
+pub use tcp::LogixServer;
+pub use value::Value;
+
+/// Cheap to clone; the clones are one controller.
+#[derive(Clone, Default)]
+pub struct Controller(Arc<Mutex<State>>);
+
+#[derive(Default)]
+pub struct State {
+    /// A program is an entry named `Program:NAME`, whose members are its tags.
+    tags: Vec<(String, Value)>,
+    pub slot: u8,
+    /// It takes neither routed nor multi-service requests.
+    pub micro800: bool,
+    pub serial_number: u32,
+    pub fcs_errors: u32,
+    /// The next reply comes this late.
+    pub delay_once: Option<Duration>,
+    /// A request that holds this name ends the connection.
+    pub hangs_up_on: Option<String>,
+    /// Runs before each request is answered.
+    pub on_request: Option<Hook>,
+    /// The service of each request that reached the controller, apart from those within a multi-service packet.
+    pub services: Vec<u8>,
+    pub records_services: bool,
+    pub connections: usize,
+}
+
+pub type Hook = Box<dyn FnMut(&mut State) + Send>;
+
+impl Controller {
+    pub fn lock(&self) -> MutexGuard<'_, State> {
+        self.0.lock()
+    }
+
+    pub fn set(&self, path: &str, value: impl Into<Value>) -> &Self {
+        self.lock().set(path, value);
+        self
+    }
+}
+
+impl State {
+    /// `path` is names with dots between. The structures on the way are made where they are missing.
+    pub fn set(&mut self, path: &str, value: impl Into<Value>) {
+        set_member(&mut self.tags, path, value.into());
+    }
+}
+
+fn set_member(members: &mut Vec<(String, Value)>, path: &str, value: Value) {
+    let (name, rest) = path.split_once('.').map_or((path, None), |(name, rest)| (name, Some(rest)));
+    let place = members.iter().position(|(own, _)| own == name).unwrap_or_else(|| {
+        members.push((name.to_owned(), Value::Structure(format!("{name}_Type"), Vec::new())));
+        members.len() - 1
+    });
+    match (rest, &mut members[place].1) {
+        (Some(rest), Value::Structure(_, inner)) => set_member(inner, rest, value),
+        (_, old) => *old = value,
+    }
+}

@@ -1,0 +1,193 @@
+//! Answers CIP requests.
+
+use super::{State, Value, listing};
+
+const MAX_MESSAGE: usize = 504;
+pub(super) const PARTIAL: u8 = 0x06;
+const BAD_PATH: Refusal = (0x04, Some(0));
+const UNKNOWN: Refusal = (0x05, None);
+const UNSUPPORTED: Refusal = (0x08, None);
+const TOO_LARGE: Refusal = (0x11, None);
+const TOO_SHORT: Refusal = (0x13, None);
+const BEYOND_END: Refusal = (0xFF, Some(0x2105));
+
+/// A general status and an extended one.
+type Refusal = (u8, Option<u16>);
+/// A status that comes with data.
+pub(super) type Answer = Result<(u8, Vec<u8>), Refusal>;
+
+#[derive(Debug, Clone, Copy)]
+enum Segment<'a> {
+    Name(&'a [u8]),
+    Class(usize),
+    Instance(usize),
+    Element(usize),
+    Attribute(usize),
+}
+
+fn number(data: &[u8], at: usize, bytes: usize) -> Result<usize, Refusal> {
+    Ok(data.get(at..at + bytes).ok_or(TOO_SHORT)?.iter().rev().fold(0, |all, &byte| all << 8 | usize::from(byte)))
+}
+
+fn segments(mut path: &[u8]) -> Result<Vec<Segment<'_>>, Refusal> {
+    let mut all = Vec::new();
+    while let &[kind, second, ..] = path {
+        let (segment, length) = if kind == 0x91 {
+            let end = 2 + usize::from(second);
+            (Segment::Name(path.get(2..end).ok_or(BAD_PATH)?), end.next_multiple_of(2))
+        } else {
+            let (at, bytes) = [(1, 1), (2, 2), (2, 4), (2, 8)][usize::from(kind & 3)];
+            let make = match kind & 0xFC {
+                0x20 => Segment::Class,
+                0x24 => Segment::Instance,
+                0x28 => Segment::Element,
+                0x30 => Segment::Attribute,
+                _ => return Err(BAD_PATH),
+            };
+            (make(number(path, at, bytes)?), at + bytes)
+        };
+        all.push(segment);
+        path = path.get(length..).ok_or(BAD_PATH)?;
+    }
+    Ok(all)
+}
+
+fn split(request: &[u8]) -> Result<(Vec<Segment<'_>>, &[u8]), Refusal> {
+    let (path, data) = request.split_at_checked(2 + 2 * number(request, 1, 1)?).ok_or(TOO_SHORT)?;
+    Ok((segments(&path[2..])?, data))
+}
+
+fn reply(request: &[u8], answer: Answer) -> Vec<u8> {
+    let service = request.first().unwrap_or(&0) | 0x80;
+    match answer {
+        Ok((status, data)) => [vec![service, 0, status, 0], data].concat(),
+        Err((status, None)) => vec![service, 0, status, 0],
+        Err((status, Some(extended))) => [&[service, 0, status, 1], &extended.to_le_bytes()[..]].concat(),
+    }
+}
+
+impl State {
+    /// For a message to the Ethernet port.
+    pub(super) fn answer(&mut self, mut request: &[u8]) -> Vec<u8> {
+        if request.len() > MAX_MESSAGE {
+            return reply(request, Err((0x15, None)));
+        }
+        if let [0x52, 2, 0x20, 6, 0x24, 1, data @ ..] = request {
+            match self.unwrap_routed(data) {
+                Ok(inner) => request = inner,
+                Err(refusal) => return reply(request, Err(refusal)),
+            }
+        }
+        if let Some(mut hook) = self.on_request.take() {
+            hook(self);
+            self.on_request = Some(hook);
+        }
+        self.services.extend(request.first().filter(|_| self.records_services));
+        reply(request, self.serve(request, MAX_MESSAGE - 4))
+    }
+
+    fn unwrap_routed<'a>(&self, data: &'a [u8]) -> Result<&'a [u8], Refusal> {
+        let end = 4 + number(data, 2, 2)?;
+        match data.get(end.next_multiple_of(2)..) {
+            _ if self.micro800 => Err((0x01, Some(0x0311))),
+            Some(&[1, 0, 1, slot]) if slot == self.slot => Ok(&data[4..end]),
+            _ => Err((0x01, Some(0x0312))),
+        }
+    }
+
+    /// `room` is for the reply's data.
+    fn serve(&self, request: &[u8], room: usize) -> Answer {
+        use Segment::{Attribute, Class, Instance, Name};
+        let (path, data) = split(request)?;
+        let done = |data: Vec<u8>| Ok((0, data));
+        match (request[0], &path[..]) {
+            (0x01, [Class(1), Instance(1)]) => done(self.identity()),
+            (0x0E, [Class(0xF6), Instance(1), Attribute(attribute)]) => self.ethernet_link(*attribute).and_then(done),
+            (0x0A, [Class(2), Instance(1)]) if !self.micro800 && room == MAX_MESSAGE - 4 => self.serve_many(data, room),
+            (0x55, [Class(0x6B), Instance(from)]) => listing::symbols(&self.tags, *from, room),
+            (0x55, [program @ Name(_), Class(0x6B), Instance(from)]) => match self.find(&[*program])? {
+                [Value::Structure(_, tags)] => listing::symbols(tags, *from, room),
+                _ => Err(UNKNOWN),
+            },
+            (0x03, [Class(0x6C), Instance(instance)]) => {
+                let (members, definition) = listing::template(&self.tags, *instance).ok_or(UNKNOWN)?;
+                let words = (definition.len() as u32 + 23).div_ceil(4);
+                done([&[2, 0, 4, 0, 0, 0], &words.to_le_bytes()[..], &[2, 0, 0, 0], &members.to_le_bytes()].concat())
+            }
+            (0x4C, [Class(0x6C), Instance(instance)]) => {
+                let (_, definition) = listing::template(&self.tags, *instance).ok_or(UNKNOWN)?;
+                fragment(Vec::new(), &definition, number(data, 0, 4)?, room)
+            }
+            (service @ (0x4C | 0x52), [Name(_), ..]) => {
+                let elements = self.find(&path)?.get(..number(data, 0, 2)?.max(1)).ok_or(BEYOND_END)?;
+                let offset = if service == 0x52 { number(data, 2, 4)? } else { 0 };
+                fragment(
+                    elements[0].wire_type(),
+                    &elements.iter().flat_map(Value::bytes).collect::<Vec<_>>(),
+                    offset,
+                    room,
+                )
+            }
+            _ => Err(UNSUPPORTED),
+        }
+    }
+
+    fn serve_many(&self, data: &[u8], room: usize) -> Answer {
+        let count = number(data, 0, 2)?;
+        let mut offsets = (1..=count).map(|place| number(data, 2 * place, 2)).collect::<Result<Vec<_>, _>>()?;
+        offsets.push(data.len());
+        let (mut table, mut replies, mut status) = (data[..2].to_vec(), Vec::new(), 0);
+        for (ends, later) in offsets.windows(2).zip((0..count).rev()) {
+            let (request, start) = (data.get(ends[0]..ends[1]).ok_or(TOO_SHORT)?, 2 + 2 * count + replies.len());
+            // Each later reply needs room for its status at least.
+            let answer = self.serve(request, room.saturating_sub(start + 4 + 4 * later));
+            status = if matches!(answer, Ok((0, _))) { status } else { 0x1E };
+            table.extend((start as u16).to_le_bytes());
+            replies.extend(reply(request, answer));
+        }
+        Ok((status, [table, replies].concat()))
+    }
+
+    /// The element at this path, and those after it in its array.
+    fn find(&self, path: &[Segment]) -> Result<&[Value], Refusal> {
+        let (mut members, mut found, mut is_array) = (&self.tags[..], &[][..], false);
+        for segment in path {
+            (found, is_array) = match *segment {
+                Segment::Name(name) if !is_array => {
+                    let named = members.iter().find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(name));
+                    named.map(|(_, value)| (value.elements(), matches!(value, Value::Array(_)))).ok_or(BAD_PATH)?
+                }
+                Segment::Element(index) if is_array && index < found.len() => (&found[index..], false),
+                _ => return Err(UNKNOWN),
+            };
+            members = if let Value::Structure(_, inner) = &found[0] { inner } else { &[] };
+        }
+        Ok(found)
+    }
+
+    pub(super) fn identity(&self) -> Vec<u8> {
+        let product = if self.micro800 { "2080-LC50 (simulated)" } else { "1769-L33ER (simulated)" };
+        let fixed = [1, 0, 0x0E, 0, 107, 0, 33, 11, 0x60, 0x30];
+        [&fixed, &self.serial_number.to_le_bytes()[..], &[product.len() as u8], product.as_bytes()].concat()
+    }
+
+    fn ethernet_link(&self, attribute: usize) -> Result<Vec<u8>, Refusal> {
+        let numbers: &[u32] = match attribute {
+            1 => &[100],
+            2 => &[0x0F],
+            4 => &[0; 11],
+            5 => &[0, self.fcs_errors, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0],
+            _ => return Err((0x14, None)),
+        };
+        Ok(numbers.iter().flat_map(|number| number.to_le_bytes()).collect())
+    }
+}
+
+fn fragment(header: Vec<u8>, all: &[u8], offset: usize, room: usize) -> Answer {
+    let (rest, room) = (all.get(offset..).ok_or(BEYOND_END)?, room.saturating_sub(header.len()));
+    match room {
+        _ if rest.len() <= room => Ok((0, [&header, rest].concat())),
+        ..8 => Err(TOO_LARGE),
+        _ => Ok((PARTIAL, [&header, &rest[..room / 8 * 8]].concat())),
+    }
+}

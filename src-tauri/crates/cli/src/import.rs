@@ -120,7 +120,11 @@ pub fn run(args: Args) -> ExitCode {
     imported.left_out.iter().for_each(|note| show(&file, "left out", note));
     imported.passed_over.iter().for_each(|note| show(&file, "passed over", note));
     let Some(profile) = &imported.profile else {
-        let mend = "check the columns above, and correct any with --column FIELD=HEADER";
+        let mend = if imported.columns.is_empty() {
+            "see the reasons above"
+        } else {
+            "check the columns above, and correct any with --column FIELD=HEADER"
+        };
         return Failure::Input.because(printable(&format!("{}: no row gave a tag; {mend}", file.display())));
     };
     let tags = profile.tags.iter().map(|tag| 1 + tag.calculated.len()).sum();

@@ -5,7 +5,7 @@ pub fn words(text: &str) -> Vec<String> {
     let mut words: Vec<String> = Vec::new();
     let mut in_digits = None;
     // Nothing that is looked for is longer.
-    for character in text.chars().take(200).flat_map(char::to_lowercase) {
+    for character in text.chars().take(200).map(narrow).flat_map(char::to_lowercase) {
         if !character.is_alphanumeric() {
             in_digits = None;
             continue;
@@ -18,12 +18,23 @@ pub fn words(text: &str) -> Vec<String> {
             'ö' => word.push_str("oe"),
             'ü' => word.push_str("ue"),
             'ß' => word.push_str("ss"),
-            'é' | 'è' => word.push('e'),
-            'ó' => word.push('o'),
+            'á' | 'à' | 'â' | 'ã' => word.push('a'),
+            'é' | 'è' | 'ê' => word.push('e'),
+            'í' | 'ì' | 'î' => word.push('i'),
+            'ó' | 'ò' | 'ô' => word.push('o'),
+            'ú' | 'ù' | 'û' => word.push('u'),
             other => word.push(other),
         }
     }
     words
+}
+
+/// East Asian keyboards type wide digits and letters.
+pub fn narrow(character: char) -> char {
+    match character {
+        '！'..='～' => char::from((u32::from(character) - 0xFEE0) as u8),
+        other => other,
+    }
 }
 
 pub fn squeezed(text: &str) -> String {

@@ -2,7 +2,8 @@
 
 use floorwatch_model::Table;
 
-use crate::words::{has_any, is_among, words};
+use super::numbers::whole;
+use crate::words::{has_any, is_among, narrow, words};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -55,8 +56,14 @@ impl Address {
         if cell.len() > 48 {
             return None;
         }
+        let cell: String = cell.chars().map(narrow).collect();
         // What follows in brackets is the same address in another notation.
         let mut text = ungrouped(cell.split('(').next()?.trim()).to_lowercase();
+        if let Some((mantissa, _)) = text.split_once("e+") {
+            // A spreadsheet's narrow column rounds 40001 to 4.00E+04.
+            let digits = mantissa.bytes().filter(u8::is_ascii_digit).count();
+            text = Some(whole(&text)?.to_string()).filter(|number| number.len() <= digits)?;
+        }
         for dash in ["...", "..", "…", "–", "—", "-", " to ", " bis ", "&", "+"] {
             text = text.replace(dash, "~");
         }
@@ -109,8 +116,7 @@ impl Address {
         if self.form != Form::Digits || self.table.is_some() {
             return None;
         }
-        // No table's prefix follows a zero, but in a number that was padded beyond six digits.
-        let digits = if self.digits.len() > 6 { self.digits.trim_start_matches('0') } else { &self.digits };
+        let digits = &self.digits;
         let table = match digits.as_bytes().first().filter(|_| matches!(digits.len(), 5 | 6))? {
             b'0' => Table::Coil,
             b'1' => Table::Discrete,
@@ -118,7 +124,7 @@ impl Address {
             b'4' => Table::Holding,
             _ => return None,
         };
-        Some((table, digits[1..].parse().ok()?))
+        Some((table, digits[1..].parse().ok().filter(|&rest| rest <= 65_536)?))
     }
 }
 
@@ -147,7 +153,7 @@ fn split_elements(text: &str) -> Option<(&str, Option<u32>)> {
 
 fn number(text: &str) -> Option<(String, Form)> {
     let text = text.trim();
-    let prefixed = ["0x", "16#", "$", "#", "h"].iter().find_map(|mark| text.strip_prefix(mark));
+    let prefixed = ["0x", "16#", "$", "h"].iter().find_map(|mark| text.strip_prefix(mark));
     let marked = prefixed.or_else(|| text.strip_suffix("hex")).or_else(|| text.strip_suffix('h'));
     let digits = marked.unwrap_or(text).trim();
     if !(1..=8).contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
@@ -193,8 +199,12 @@ pub fn table_named(cell: &str) -> Option<Table> {
     short.or_else(|| table_mentioned(cell)).or_else(|| has_any(&words, "fc").then(|| function_table(cell).ok())?)
 }
 
-/// The one table that a title or a sheet's name speaks of. A "cooling coil" is not one.
 pub fn table_mentioned(text: &str) -> Option<Table> {
+    if let [only] = tables_mentioned(text)[..] { Some(only) } else { None }
+}
+
+/// The tables that a title or a sheet's name speaks of. A "cooling coil" is not one.
+pub fn tables_mentioned(text: &str) -> Vec<Table> {
     const PHRASES: [(Table, &str); 4] = [
         (Table::Holding, "holdingreg halteregister"),
         (Table::Input, "inputreg eingangsregister eingaberegister"),
@@ -204,13 +214,25 @@ pub fn table_mentioned(text: &str) -> Option<Table> {
     let words = words(text);
     let squeezed = words.concat();
     let opens_with_coils = words.first().is_some_and(|word| is_among(word, "coils spulen"));
-    let mut found = PHRASES.iter().filter(|(table, phrases)| {
-        phrases.split(' ').any(|phrase| squeezed.contains(phrase)) || *table == Table::Coil && opens_with_coils
+    let has_function = |table: Table| {
+        let code = table.function().to_string();
+        let is_call = |pair: &[String]| {
+            is_among(&pair[0], "fc function funktion funktionscode") && pair[1].trim_start_matches('0') == code
+        };
+        let terse: Vec<_> = words.iter().filter(|word| !is_among(word, "code 0 x")).cloned().collect();
+        terse.windows(2).any(is_call)
+    };
+    let found = PHRASES.iter().filter(|(table, phrases)| {
+        has_function(*table)
+            || phrases.split(' ').any(|phrase| squeezed.contains(phrase))
+            || *table == Table::Coil && opens_with_coils
     });
-    let &(table, _) = found.next()?;
+
     // As in "input and holding registers".
-    let names_both = has_any(&words, "holding") && has_any(&words, "input");
-    (found.next().is_none() && !names_both).then_some(table)
+    if has_any(&words, "holding") && has_any(&words, "input") {
+        return vec![Table::Holding, Table::Input];
+    }
+    found.map(|&(table, _)| table).collect()
 }
 
 /// A function column's cell, such as `0x04` or `3/6/16`. Where several read it, any will do.

@@ -95,6 +95,12 @@ impl Addressing {
             findings.warn(Some(row), "hexadecimal addresses are sent as written, so the base does not apply to them");
         }
         let table = self.table(entry, findings);
+        if let Some(table) = entry.section.filter(|_| modicon.is_none() && entry.table.is_none()) {
+            findings.warn(
+                Some(row),
+                format!("the table is taken to be `{}`, as the title above these rows says", table.name()),
+            );
+        }
         if table.is_none() {
             findings.ask(Question::Table(written.to_owned()), Some(row));
         } else if findings.options.table.is_some_and(|chosen| Some(chosen) != table) {
@@ -175,8 +181,9 @@ fn notation_of<'a>(entries: &'a [Entry], chosen: Option<Table>) -> Result<Notati
     // Some makers' 30775 or 40083 is the address itself.
     let is_odd = |entry: &Entry| match entry.address.modicon() {
         Some((table, rest)) if table.holds_bits() => entry.stated.is_some() && !looks_modicon(entry) || rest == 0,
+        Some(_) if entry.unprefixed => true,
         Some((table, rest)) => rest == 0 || stated(entry).or(chosen).is_some_and(|stated| stated != table),
-        None => !is_short_coil(entry),
+        None => !is_short_coil(entry) && entry.address.value(false) <= Some(65_536),
     };
     let is_beyond_the_wire = modicon.iter().any(|entry| entry.address.value(false) > Some(65_536));
     if !is_beyond_the_wire && numbers.iter().any(|entry| is_odd(entry)) {

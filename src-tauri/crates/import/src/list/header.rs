@@ -52,9 +52,9 @@ const NAMES: [(Field, &str); 22] = [
     (Field::ByteOrder, "byteorder wordorder endianness endian bytereihenfolge wortreihenfolge"),
     (
         Field::Multiplier,
-        "multiplier multiplikator multiply mult resolution aufloesung scale scaling scalefactor \
+        "multiplier multiplikator multiply mult scale scaling scalefactor \
                          scalingfactor skalierung skalierungsfaktor factor faktor gain sf coefficient ratio \
-                         conversion umrechnung umrechnungsfaktor weight valueweight wertigkeit accuracy precision genauigkeit",
+                         conversion umrechnung umrechnungsfaktor resolution aufloesung weight valueweight wertigkeit accuracy precision genauigkeit",
     ),
     (Field::Divisor, "divisor divider teiler divideby divide division"),
     (Field::Decimals, "decimals decimalplaces nachkommastellen dezimalstellen kommastellen"),
@@ -75,13 +75,13 @@ const NAMES: [(Field, &str); 22] = [
 const HINTS: [(Field, &str); 12] = [
     (Field::Ignore, "hi lo high low end ende slave default"),
     (Field::Function, "function funktionscode fc"),
-    (Field::Type, "type typ datatype datentyp format"),
+    (Field::Type, "type typ datatype datentyp format datenformat"),
     (Field::Divisor, "divisor divider teiler"),
     (Field::Multiplier, "scale scaling factor faktor multiplier gain skalierung resolution"),
     (Field::Registers, "length laenge size count anzahl quantity registers words"),
     (Field::Name, "name bezeichnung"),
     (Field::Description, "description beschreibung comment"),
-    (Field::Address, "address adresse addr register"),
+    (Field::Address, "address adresse addr register registeradresse startadresse"),
     (Field::Unit, "unit units einheit"),
     (Field::Access, "access zugriff"),
     (Field::Name, "parameter variable signal"),
@@ -132,6 +132,24 @@ pub fn stated_base(header: &str) -> Option<u8> {
 
 pub fn names_a_device(header: &str) -> bool {
     is_among(&squeezed(header), "unitid slaveid deviceid slave slaveaddress deviceaddress geraeteadresse")
+}
+
+/// The header, joined with a second line such as "dec" and "hex" below "Address".
+pub fn joined(header: &Row, below: &Row) -> Option<Row> {
+    if !below
+        .filled()
+        .all(|cell| is_among(&squeezed(cell), "dec dez decimal dezimal hex hexadecimal hexadezimal min max"))
+    {
+        return None;
+    }
+    let cells = (0..header.cells.len().max(below.cells.len())).map(|at| match below.cell(at) {
+        "" => header.cell(at).to_owned(),
+        // A merged cell keeps its text in its first column.
+        own => {
+            format!("{} {own}", (0..=at).rev().map(|at| header.cell(at)).find(|it| !it.is_empty()).unwrap_or_default())
+        }
+    });
+    Some(Row { cells: cells.collect(), ..header.clone() })
 }
 
 pub fn has_number(row: &Row) -> bool {

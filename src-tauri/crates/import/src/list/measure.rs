@@ -61,6 +61,17 @@ pub fn read(
         return Err(format!("it states two scales, {} and {other}; keep one", factors[0]).into());
     }
     tag.scale = factors.first().copied();
+    if tag.scale.is_some() && data_type.is_some_and(DataType::is_float) {
+        findings
+            .warn(Some(row), "a float is scaled, which is unusual; check that the list does not mean its resolution");
+    }
+    let is_scaled = tag.scale.is_some() || tag.scale_tag.is_some() || layout.dialect == Dialect::Kepware;
+    if !is_scaled && [&tag.name, cell(Field::Description)].into_iter().any(mentions_scale) {
+        findings.warn(
+            Some(row),
+            "a name or note seems to give a scale, which is not applied; put it in a column of its own",
+        );
+    }
     tag.unit = Some(unit).filter(|unit| !unit.is_empty());
     tag.offset = match cell(Field::Offset) {
         "" => None,
@@ -78,6 +89,11 @@ pub fn read(
         scale_as_kepware(&mut tag, row, layout, findings)?;
     }
     Ok(tag)
+}
+
+fn mentions_scale(text: &str) -> bool {
+    let text = text.to_lowercase().replace(',', ".").replace(' ', "");
+    ["*10", "x10", "×10", "/10", "0.1", "0.01", "0.001", "tenths", "zehntel"].iter().any(|sign| text.contains(sign))
 }
 
 /// As in `Voltage [V]` or `Flow temperature (0.1 °C)`. `(A)` may be a phase, and `(15 min)` a period.

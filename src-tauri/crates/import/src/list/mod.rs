@@ -22,8 +22,8 @@ use crate::question::{Question, listed};
 use crate::source::{Row, Sheet};
 use crate::words::{is_among, same, squeezed};
 use crate::{ImportError, ImportField as Field, ImportOptions, MAX_ROWS};
-use address::{Address, table_mentioned};
-use header::{has_number, is_header};
+use address::{Address, table_mentioned, tables_mentioned};
+use header::{has_number, is_header, joined};
 use layout::{Layout, column_named};
 use registers::Registers;
 
@@ -55,7 +55,7 @@ impl Setback {
 
 /// The rows under one header.
 struct Block<'a> {
-    header: Option<&'a Row>,
+    header: Option<Row>,
     /// Each with the table that the last title above it names.
     rows: Vec<(&'a Row, Option<Table>)>,
 }
@@ -106,9 +106,9 @@ pub fn read(sheets: &[Sheet], findings: &mut Findings) -> Result<Gathered, Impor
     let (mut gathered, mut registers) = (Gathered::default(), Registers::default());
     for (index, block) in blocks.iter().enumerate() {
         let rows: Vec<_> = block.rows.iter().map(|&(row, _)| row).collect();
-        let layout = Layout::new(block.headers(), &rows, findings);
+        let layout = Layout::new(block.headers(), block.width(), &rows, findings);
         if index == 0 {
-            findings.imported.header_line = block.header.map(|row| row.line);
+            findings.imported.header_line = block.header.as_ref().map(|row| row.line);
             findings.imported.columns = layout.describe();
         }
         if !layout.has(Field::Address) {
@@ -130,7 +130,13 @@ pub fn read(sheets: &[Sheet], findings: &mut Findings) -> Result<Gathered, Impor
 
 impl Block<'_> {
     fn headers(&self) -> &[String] {
-        self.header.map_or(&[], |row| &row.cells)
+        self.header.as_ref().map_or(&[], |row| &row.cells)
+    }
+
+    /// A header's last cells may be empty, but no column lies beyond them.
+    fn width(&self) -> usize {
+        let widest = self.rows.iter().map(|(row, _)| row.cells.len()).max().unwrap_or(0);
+        self.header.as_ref().map_or(widest, |header| widest.min(header.width).max(header.cells.len()))
     }
 }
 
@@ -140,7 +146,9 @@ fn is_title(row: &Row) -> bool {
 
 fn is_comment(row: &Row) -> bool {
     let first = row.cell(0);
-    first.starts_with("//") || first.starts_with(['#', ';']) && first.len() > 1 && Address::parse(first).is_none()
+    // `#12` numbers a row.
+    first.starts_with("//")
+        || first.strip_prefix(['#', ';']).is_some_and(|rest| !rest.is_empty() && rest.parse::<u8>().is_err())
 }
 
 fn blocks<'a>(sheet: &'a Sheet, findings: &mut Findings) -> Vec<Block<'a>> {
@@ -151,11 +159,15 @@ fn blocks<'a>(sheet: &'a Sheet, findings: &mut Findings) -> Vec<Block<'a>> {
         first.checked_sub(1).filter(|&above| rows[above].filled().count() >= rows[first].filled().count())
     };
     let first = rows.iter().take(200).position(|row| is_header(row, options, true)).or_else(unknown);
-    let mut blocks = vec![Block { header: first.map(|at| &rows[at]), rows: Vec::new() }];
+    let mut blocks = vec![Block { header: first.map(|at| rows[at].clone()), rows: Vec::new() }];
     let mut table = sheet.name.as_deref().and_then(table_mentioned);
     for (at, row) in rows.iter().enumerate() {
-        if is_title(row) {
-            table = table_mentioned(row.filled().next().unwrap_or_default()).or(table);
+        if row.filled().count() <= 3 && row.filled().all(|cell| Address::parse(cell).is_none()) && Some(at) != first {
+            table = match tables_mentioned(&row.cells.join(" "))[..] {
+                [] => table,
+                [only] => Some(only),
+                _ => None,
+            };
         }
         let Some(block) = blocks.last_mut().filter(|_| Some(at) != first) else { continue };
         let repeats = |header: &Row| header.filled().map(squeezed).eq(row.filled().map(squeezed));
@@ -163,11 +175,15 @@ fn blocks<'a>(sheet: &'a Sheet, findings: &mut Findings) -> Vec<Block<'a>> {
             findings.leave_out(row, "it stands above the header; move it below");
         } else if Some(at) < first {
             findings.pass_over(row, "a title");
-        } else if block.header.is_some_and(repeats) {
+        } else if let Some(header) =
+            block.header.as_ref().filter(|_| block.rows.is_empty()).and_then(|it| joined(it, row))
+        {
+            block.header = Some(header);
+        } else if block.header.as_ref().is_some_and(repeats) {
             findings.pass_over(row, "a repeated header");
         } else if is_header(row, options, false) {
-            blocks.push(Block { header: Some(row), rows: Vec::new() });
-        } else if is_comment(row) && !has_number(row) {
+            blocks.push(Block { header: Some(row.clone()), rows: Vec::new() });
+        } else if is_comment(row) && !has_number(row) && row.filled().count() < 3 {
             findings.pass_over(row, "a comment");
         } else if is_comment(row) {
             findings.leave_out(row, "it is marked as a comment");
@@ -180,15 +196,11 @@ fn blocks<'a>(sheet: &'a Sheet, findings: &mut Findings) -> Vec<Block<'a>> {
 }
 
 fn check_choices(blocks: &[Block], options: &ImportOptions) -> Result<(), ImportError> {
-    let width = |block: &Block| match block.header {
-        Some(header) => header.cells.len(),
-        None => block.rows.iter().map(|(row, _)| row.cells.len()).max().unwrap_or(0),
-    };
     let Some(first) = blocks.first() else { return Ok(()) };
     for choice in &options.columns {
-        if !blocks.iter().any(|block| column_named(&choice.column, block.headers(), width(block)).is_some()) {
+        if !blocks.iter().any(|block| column_named(&choice.column, block.headers(), block.width()).is_some()) {
             let columns =
-                if first.header.is_some() { listed(first.headers()) } else { format!("1 to {}", width(first)) };
+                if first.header.is_some() { listed(first.headers()) } else { format!("1 to {}", first.width()) };
             return Err(ImportError::NoSuchColumn { name: quoted(&choice.column), columns });
         }
     }

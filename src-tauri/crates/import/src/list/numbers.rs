@@ -1,6 +1,6 @@
 //! Numbers, scales and units as people type them.
 
-use crate::words::{is_among, squeezed, words};
+use crate::words::{is_among, narrow, squeezed, words};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Number {
@@ -11,7 +11,7 @@ pub enum Number {
 
 impl Number {
     pub fn parse(text: &str) -> Option<Self> {
-        let text = text.replace(['−', '–'], "-").replace([' ', '\'', '’'], "");
+        let text = text.chars().map(narrow).collect::<String>().replace(['−', '–'], "-").replace([' ', '\'', '’'], "");
         let real = |text: &str| text.parse::<f64>().ok().filter(|real| real.is_finite());
         let Some(at) = text.rfind(['.', ',']) else { return real(&text).map(Self::Clear) };
         let (head, mark, tail) = (&text[..at], &text[at..=at], &text[at + 1..]);

@@ -9,11 +9,12 @@ use super::address::{Address, function_table, table_named};
 use super::addressing::{Addressing, Location, Spelling};
 use super::layout::Layout;
 use super::shape::{BitField, Habits, Shape, vendor_type};
-use super::types::{Dialect, StatedType, registers_of};
+use super::types::{Dialect, Kind, StatedType, registers_of};
 use super::{Setback, measure};
 use crate::findings::Findings;
 use crate::gather::Gathered;
 use crate::source::Row;
+use crate::words::{is_among, squeezed};
 use crate::{ImportError, ImportField as Field, ImportKind, Literal, WrittenTag};
 
 /// A row that has an address.
@@ -25,6 +26,8 @@ pub struct Entry<'a> {
     /// From the title above it.
     pub section: Option<Table>,
     pub stated: Option<StatedType>,
+    /// It hints that its 3xxxx or 4xxxx is the address itself.
+    pub unprefixed: bool,
 }
 
 struct Located {
@@ -40,10 +43,10 @@ pub struct Registers {
 }
 
 impl<'a> Entry<'a> {
-    fn read(row: &'a Row, section: Option<Table>, above: Option<&Self>, layout: &Layout) -> Result<Self, String> {
+    fn read(row: &'a Row, section: Option<Table>, previous: Option<&Self>, layout: &Layout) -> Result<Self, String> {
         let cell = |field| layout.cell(row, field);
         // A register's bits are often listed below it, under one merged address cell.
-        let above = above.filter(|_| cell(Field::Address).is_empty() && !cell(Field::Bit).is_empty());
+        let above = previous.filter(|_| cell(Field::Address).is_empty() && !cell(Field::Bit).is_empty());
         let address = match (cell(Field::Address), above) {
             (_, Some(above)) => above.address.clone(),
             ("", None) => return Err("it has no address".into()),
@@ -54,9 +57,21 @@ impl<'a> Entry<'a> {
             ("", code) => Some(function_table(code).map_err(|what| format!("function {} {what}", quoted(code)))?),
             (name, _) => Some(table_named(name).ok_or_else(|| format!("{} is not a Modbus table", quoted(name)))?),
         };
-        let inherited = above.filter(|_| cell(Field::Type).is_empty()).and_then(|above| above.stated);
-        let stated = StatedType::parse(cell(Field::Type), layout.dialect).or(inherited);
-        Ok(Self { row, address, table, section, stated })
+        let own = StatedType::parse(cell(Field::Type), layout.dialect);
+        // Its bits are those of the whole integer above, however wide that is.
+        let is_bit = cell(Field::Type).is_empty() || own.is_some_and(|own| own.kind == Kind::Exact(DataType::Bool));
+        let is_word = |it: &StatedType| matches!(it.kind, Kind::Exact(word) if word.is_integer() && word.bytes() > 1);
+        let stated = previous
+            .filter(|it| is_bit && it.address == address && !cell(Field::Bit).is_empty())
+            .and_then(|it| it.stated)
+            .filter(is_word)
+            .or(own);
+        let writable = is_among(&squeezed(cell(Field::Access)), "rw wr readwrite lesenschreiben");
+        // No input register can be written, and SMA's and SunSpec's numbers have no prefix.
+        let unprefixed = writable && address.modicon().is_some_and(|(table, _)| table == Table::Input)
+            || squeezed(cell(Field::Decimals)).starts_with("fix")
+            || squeezed(cell(Field::Type)) == "sunssf";
+        Ok(Self { row, address, table, section, stated, unprefixed })
     }
 }
 
@@ -97,40 +112,14 @@ impl Registers {
         self.warn_of_overlaps(findings);
         self.warn_of_bit_numbers(findings);
 
-        // By location: the tag's position in the profile, once it is there.
-        let mut words: HashMap<_, Option<usize>> = HashMap::new();
-        let key = |it: &Located| (it.location.table, it.location.wire);
-        let is_word = |it: &Located| {
-            it.field.is_none()
-                && it.tag.ecount.is_none()
-                && it.tag.data_type.is_some_and(|it| it.is_integer() && it.bytes() > 1)
-        };
-        let (fields, whole): (Vec<_>, Vec<_>) = self.located.into_iter().partition(|it| it.field.is_some());
-        for located in whole {
-            if is_word(&located) {
-                words.entry(key(&located)).or_insert(Some(gathered.profile.tags.len()));
+        for (word, fields) in by_register(self.located, base) {
+            let mut tag = gathered.numbered(&word.row, addressed(word.tag, word.location, base))?;
+            for Located { row, field, tag: child, .. } in fields {
+                let (shift, mask) = field.map(|it| (it.shift, Literal::from(u64::MAX >> (64 - it.count)))).unzip();
+                let child = WrittenTag { shift, mask, byte_order: None, interval: None, ..child };
+                tag.calculated.push(gathered.numbered(&row, child)?);
             }
-            gathered.add(&located.row, addressed(located.tag, located.location, base))?;
-        }
-        for located in fields {
-            let Some(BitField { shift, count, word }) = located.field else { continue };
-            let slot = words.entry(key(&located)).or_default();
-            let Located { row, location, tag, .. } = located;
-            let is_wide_enough =
-                |at: &usize| gathered.profile.tags[*at].data_type.is_some_and(|it| it.bytes() >= word.bytes());
-            let parent = slot.filter(is_wide_enough).unwrap_or(gathered.profile.tags.len());
-            if parent == gathered.profile.tags.len() {
-                let (data_type, byte_order, interval) = (Some(word), tag.byte_order, tag.interval);
-                let word =
-                    addressed(WrittenTag { data_type, byte_order, interval, ..WrittenTag::default() }, location, base);
-                let name = format!("Register {}", word.addr.as_ref().map_or("", |addr| &addr.0));
-                gathered.add(&row, WrittenTag { name, ..word })?;
-                *slot = Some(parent);
-            }
-            let mask = Some(Literal::from(u64::MAX >> (64 - count)));
-            let child = gathered
-                .numbered(&row, WrittenTag { shift: Some(shift), mask, byte_order: None, interval: None, ..tag })?;
-            gathered.profile.tags[parent].calculated.push(child);
+            gathered.profile.tags.push(tag);
         }
         Ok(())
     }
@@ -194,6 +183,38 @@ impl Registers {
     }
 }
 
+/// Each tag that is read, with the fields that are made from it. A register that has no row of its own gets a tag.
+fn by_register(located: Vec<Located>, base: u8) -> Vec<(Located, Vec<Located>)> {
+    let (fields, whole): (Vec<_>, Vec<_>) = located.into_iter().enumerate().partition(|(_, it)| it.field.is_some());
+    let key = |it: &Located, word: DataType| (it.location.table, it.location.wire, word.bytes());
+    let mut words = HashMap::new();
+    for (at, (_, word)) in whole.iter().enumerate().filter(|(_, (_, it))| it.tag.ecount.is_none()) {
+        if let Some(data_type) = word.tag.data_type.filter(|it| it.is_integer()) {
+            words.entry(key(word, data_type)).or_insert(at);
+        }
+    }
+    let mut groups: Vec<_> = whole.into_iter().map(|(order, word)| (order, word, Vec::new())).collect();
+    for (order, located) in fields {
+        let Some(BitField { word, .. }) = located.field else { continue };
+        let parent = *words.entry(key(&located, word)).or_insert_with(|| {
+            let Located { row, location, tag: WrittenTag { byte_order, interval, .. }, .. } = &located;
+            let tag = WrittenTag {
+                data_type: Some(word),
+                byte_order: *byte_order,
+                interval: *interval,
+                ..WrittenTag::default()
+            };
+            let name = format!("Register {}", addressed(tag.clone(), *location, base).addr.unwrap_or_default().0);
+            let word = Located { row: row.clone(), location: *location, field: None, tag: WrittenTag { name, ..tag } };
+            groups.push((order, word, Vec::new()));
+            groups.len() - 1
+        });
+        groups[parent].2.push(located);
+    }
+    groups.sort_by_key(|&(order, ..)| order);
+    groups.into_iter().map(|(_, word, fields)| (word, fields)).collect()
+}
+
 fn locate(
     entry: &Entry,
     layout: &Layout,
@@ -203,8 +224,11 @@ fn locate(
 ) -> Result<Located, Setback> {
     let row = entry.row;
     let written = Some(layout.cell(row, Field::Address)).filter(|it| !it.is_empty()).unwrap_or(&entry.address.digits);
-    // Each step is taken whatever the last gave, so that all questions are asked at once.
+    // A step that waits for an answer does not stop the next, so that all questions are asked at once.
     let location = addressing.locate(entry, written, findings);
+    if let Err(Setback::LeftOut(reason)) = location {
+        return Err(reason.into());
+    }
     let shape = Shape::read(entry, addressing.table(entry, findings), (layout, habits), findings);
     let (data_type, implied) = shape.as_ref().map_or((None, None), |shape| (Some(shape.data_type), shape.scale));
     let tag = measure::read(row, layout, data_type, implied, findings);

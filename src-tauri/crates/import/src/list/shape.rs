@@ -11,7 +11,7 @@ use super::registers::Entry;
 use super::types::{Dialect, Kind, StatedType, byte_order, integer, registers_of};
 use crate::findings::Findings;
 use crate::question::{Question, width_code};
-use crate::words::{same, words};
+use crate::words::{is_among, same, squeezed, words};
 use crate::{ImportField as Field, ImportOptions, VendorType};
 
 pub struct Shape {
@@ -117,6 +117,7 @@ impl Shape {
             }
             _ => DataType::UInt8,
         };
+        let data_type = with_sign(data_type, entry, layout)?;
         let mut shape = Self { data_type, ecount: None, order, field: None, scale };
         if holds_bits && data_type != DataType::Bool {
             return Err(format!("it is a `{data_type}`, but coils and discrete inputs hold only `bool`").into());
@@ -157,6 +158,20 @@ impl Shape {
     }
 }
 
+/// Some lists give an integer's sign in a column of its own.
+fn with_sign(data_type: DataType, entry: &Entry, layout: &Layout) -> Result<DataType, Setback> {
+    let cells = ["signed", "sign", "vorzeichen"].map(|header| layout.cell_under(entry.row, header));
+    let Some(cell) = cells.into_iter().find(|cell| !cell.is_empty() && data_type.is_integer()) else {
+        return Ok(data_type);
+    };
+    let signed = match squeezed(cell) {
+        word if is_among(&word, "s signed y yes true 1 x j ja mit") => true,
+        word if is_among(&word, "u unsigned n no false 0 nein ohne") => false,
+        _ => return Err(format!("{} does not say whether it is signed; write yes or no", quoted(cell)).into()),
+    };
+    Ok(integer(signed, 8 * data_type.bytes() as u32).unwrap_or(data_type))
+}
+
 /// In registers, or for coils in bits.
 fn length(entry: &Entry, layout: &Layout, hex: bool) -> Result<Option<u32>, Setback> {
     let stated = |field| match layout.cell(entry.row, field) {
@@ -195,6 +210,8 @@ fn stated_type(
             None if holds_bits => exact(DataType::Bool),
             None => Err(Setback::asking(Question::TypeCode(code.to_owned()), row, findings)),
         };
+    } else if let Some(inherited) = entry.stated.filter(|_| bits.is_some()) {
+        return Ok((inherited, None));
     } else if holds_bits || bits.is_some() {
         return exact(DataType::Bool);
     } else if entry.address.text.is_some() {

@@ -5,7 +5,7 @@ use floorwatch_model::{DataType, Table};
 
 use super::address::Address;
 use super::layout::Layout;
-use super::shape::{named_type, vendor_type};
+use super::shape::named_type;
 use super::types::{Dialect, Kind, StatedType};
 use super::{Setback, measure};
 use crate::findings::Findings;
@@ -63,7 +63,8 @@ pub fn read(rows: &Rows, layout: &Layout, gathered: &mut Gathered, findings: &mu
     findings.imported.kind = if kepware { ImportKind::KepwareSymbols } else { ImportKind::SymbolList };
     let nodes = mostly(rows, layout, is_node);
     gathered.profile.protocol = Some(if nodes { "opcua" } else { logix::PROTOCOL }.into());
-    if mostly(rows, layout, is_data_file) {
+    let files = mostly(rows, layout, is_data_file);
+    if files {
         gathered.profile.link = Some(WrittenLink { cpu: Some("micrologix".into()), ..WrittenLink::default() });
         findings
             .warn(None, "the addresses are data files, so `cpu` is `micrologix`; change it for an SLC 500 or PLC-5");
@@ -73,6 +74,13 @@ pub fn read(rows: &Rows, layout: &Layout, gathered: &mut Gathered, findings: &mu
         findings.warn(None, message);
     }
     for &(row, _) in rows {
+        if is_data_file(layout.cell(row, Field::Address)) != files {
+            findings.leave_out(
+                row,
+                "no controller has both named tags and data files, and most rows are of the other kind",
+            );
+            continue;
+        }
         match tag(row, layout, nodes, findings) {
             Ok(tag) => gathered.add(row, tag)?,
             Err(setback) => setback.report(row, findings),
@@ -98,9 +106,7 @@ fn tag(row: &Row, layout: &Layout, nodes: bool, findings: &mut Findings) -> Resu
     };
     let (data_type, count, scale) = match (named_type(code, stated, findings.options)?, findings.options.default_type) {
         (Some((StatedType { kind: Kind::Exact(data_type), count, .. }, scale)), _) => (data_type, count, scale),
-        (_, Some(data_type)) if code.is_empty() && vendor_type(code, findings.options).is_none() => {
-            (data_type, None, None)
-        }
+        (_, Some(data_type)) if code.is_empty() => (data_type, None, None),
         _ if code.is_empty() => return Err(Setback::asking(Question::DefaultType, row, findings)),
         _ => return Err(Setback::asking(Question::TypeCode(code.to_owned()), row, findings)),
     };

@@ -51,7 +51,7 @@ const FLOATS: &str = "float real f fp flt single floating ieee gleitkomma gleitk
 const TEXTS: &str = "string str ascii text utf zeichenkette chars characters zeichen";
 const BOOLS: &str = "bool boolean boolesch bit digital coil";
 const UNSUPPORTED: &str = "bcd lbcd date datetime datum ipaddr eui mod";
-const FILLERS: &str = "bit bits t value wert point precision array type data number zahl 754 vorzeichen mit";
+const FILLERS: &str = "bit bits t value wert point precision array type data number zahl  754";
 
 impl StatedType {
     pub fn of(kind: Kind) -> Self {
@@ -66,7 +66,9 @@ impl StatedType {
             None => (lower.as_str(), None),
         };
         let lower = lower.replace("double word", "dword").replace("long long", "llong").replace("utf-8", "utf");
-        let mut words = words(&lower.replace("utf8", "utf").replace("ohne vorzeichen", "unsigned"));
+        let mut words = words(
+            &lower.replace("utf8", "utf").replace("ohne vorzeichen", "unsigned").replace("mit vorzeichen", "signed"),
+        );
         let order = take_order(&mut words, dialect);
         let exact = |data_type| Some(Self { kind: Kind::Exact(data_type), order, count });
         if has_any(&words, UNSUPPORTED) {

@@ -14,6 +14,7 @@ use crate::{ImportError, WrittenTag};
 /// Of one declared tag. Anything larger is a log or a recipe store, which polling would only burden.
 const MAX_VALUES: usize = 1_000;
 const MAX_DEPTH: usize = 16;
+const MAX_ADDRESS: usize = 255;
 
 /// The members of built-in structures that are worth reading: first the DINTs, then the BOOLs.
 const BUILT_IN: [(&str, &str, &str); 3] =
@@ -121,6 +122,9 @@ impl Project {
 
     fn open(&self, address: &str, declared: &Declaration, depth: usize, opened: &mut Opened) -> Result<(), String> {
         let too_large = || format!("it holds more than {MAX_VALUES} values; add the parts that you need as tags");
+        if address.len() > MAX_ADDRESS {
+            return Err("its members' names are too long to ask for; give those that you need an alias".into());
+        }
         let definition = self.types.get(&declared.type_name.to_ascii_uppercase());
         let data_type =
             atomic(&declared.type_name).or(matches!(definition, Some(Definition::Text)).then_some(DataType::String));

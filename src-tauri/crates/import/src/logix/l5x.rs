@@ -95,7 +95,7 @@ impl Walk {
                 let declaration = declaration(element);
                 let cells = [declaration.name.clone(), declaration.type_name.clone()].into();
                 let alias_for = Some(attribute(element, "AliasFor")).filter(|target| !target.is_empty());
-                let (row, program) = (Row { sheet: None, line, cells }, self.program.clone());
+                let (row, program) = (Row { sheet: None, line, cells, width: 2 }, self.program.clone());
                 self.project.tags.push(DeclaredTag { row, program, alias_for, declaration });
                 self.described = Some(self.path.len());
             }

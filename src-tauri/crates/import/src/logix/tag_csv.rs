@@ -28,7 +28,7 @@ pub fn from_rows(sheets: &[Sheet], findings: &mut Findings) -> Result<Option<Gat
         }
         let [kind, scope, name, data_type, description, specifier, attributes] =
             columns.map_or([""; 7], |columns| columns.map(|at| row.cell(at)));
-        let (kind, attributes) = (kind.to_ascii_uppercase(), squeezed_attributes(attributes));
+        let (kind, attributes) = (squeezed(kind).to_ascii_uppercase(), squeezed_attributes(attributes));
         if !matches!(kind.as_str(), "TAG" | "ALIAS") {
             let is_note = columns.is_none()
                 || row.cells.len() == 1

@@ -19,10 +19,15 @@ pub fn read(text: &str) -> Result<Vec<Row>, ImportError> {
     };
     let text = if stated.is_some() { &text[first.len()..] } else { text };
     match stated.or_else(|| likely_separator(text)) {
-        // A quote counts only straight after the separator.
+        // A quote counts only straight after the separator. A doubled one is within a cell.
         Some(separator) => {
             let mark = char::from(separator);
-            split(&text.replace(&format!("{mark} \""), &format!("{mark}\"")), separator)
+            let mut pieces = text.split_inclusive(mark);
+            let first = pieces.next();
+            let opened = pieces.map(|piece| {
+                piece.strip_prefix(' ').filter(|it| it.starts_with('"') && !it.starts_with("\"\"")).unwrap_or(piece)
+            });
+            split(&first.into_iter().chain(opened).collect::<String>(), separator)
         }
         None => split(&spaces_to_tabs(text), b'\t'),
     }

@@ -47,6 +47,8 @@ pub struct Row {
     pub sheet: Option<Rc<str>>,
     pub line: u32,
     pub cells: Rc<[String]>,
+    /// With the empty cells at its end.
+    pub width: usize,
 }
 
 impl Row {
@@ -68,13 +70,14 @@ struct Budget {
 
 impl Budget {
     fn push(&mut self, rows: &mut Vec<Row>, line: u32, mut cells: Vec<String>) -> Result<(), ImportError> {
+        let width = cells.len();
         cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
         self.cells += cells.len();
         self.bytes += cells.iter().map(String::len).sum::<usize>();
         if self.cells > MAX_CELLS || self.bytes > MAX_TEXT_BYTES {
             return Err(ImportError::TooManyCells);
         } else if !cells.is_empty() {
-            rows.push(Row { sheet: None, line, cells: cells.into() });
+            rows.push(Row { sheet: None, line, cells: cells.into(), width });
         }
         if rows.len() > MAX_LINES { Err(ImportError::TooManyRows) } else { Ok(()) }
     }
@@ -143,7 +146,12 @@ fn to_text(bytes: &[u8], findings: &mut Findings) -> Result<String, ImportError>
 /// A few signs such as ° tell a detector nothing, so it is asked only about text with many letters beyond ASCII.
 fn likely_code_page(bytes: &[u8]) -> &'static Encoding {
     let strange = bytes.utf8_chunks().flat_map(|chunk| chunk.invalid());
-    if strange.filter(|byte| !b"\xB0\xB2\xB3\xB5\xC4\xD6\xDC\xDF\xE4\xF6\xFC".contains(byte)).take(12).count() < 12 {
+    let has_foreign_word = || bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    if std::str::from_utf8(bytes).is_ok()
+        || !has_foreign_word()
+            && strange.filter(|byte| !b"\xB0\xB2\xB3\xB5\xC4\xD6\xDC\xDF\xE4\xF6\xFC".contains(byte)).take(12).count()
+                < 12
+    {
         return WINDOWS_1252;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use floorwatch_model::text::MAX_FILE_BYTES;
 use zip::ZipArchive;
 
-use super::{Budget, MAX_COLUMNS, Sheet, clean_cell};
+use super::{Budget, MAX_CELLS, MAX_COLUMNS, Sheet, clean_cell};
 use crate::ImportError;
 
 /// Each one is parsed, and many may name the same part of the archive.
@@ -50,11 +50,15 @@ fn read_sheets(bytes: &[u8]) -> Result<Vec<Sheet>, ImportError> {
     if names.len() > MAX_SHEETS {
         return Err(ImportError::TooManyCells);
     }
-    let (mut sheets, mut budget) = (Vec::new(), Budget::default());
+    let (mut sheets, mut budget, mut met) = (Vec::new(), Budget::default(), 0);
     for name in names {
         let mut reader = workbook.worksheet_cells_reader(&name).map_err(damaged)?;
         let (mut rows, mut cells, mut line) = (Vec::new(), Vec::new(), 0);
         while let Some(cell) = reader.next_cell().map_err(damaged)? {
+            met += 1;
+            if met > 2 * MAX_CELLS {
+                return Err(ImportError::TooManyCells);
+            }
             let (row, column) = cell.get_position();
             if row.saturating_add(1) != line {
                 budget.push(&mut rows, line, std::mem::take(&mut cells))?;
@@ -67,6 +71,8 @@ fn read_sheets(bytes: &[u8]) -> Result<Vec<Sheet>, ImportError> {
             }
         }
         budget.push(&mut rows, line, cells)?;
+        // No cell of a workbook can slip into another column.
+        rows.iter_mut().for_each(|row| row.width = MAX_COLUMNS);
         sheets.push(Sheet { name: Some(name), rows });
     }
     Ok(sheets)

@@ -38,16 +38,18 @@ impl Layout<'_> {
         }
     }
 
-    /// A fraction shows that a column multiplies. Whole numbers alone could do anything.
+    /// Fractions alone show that a column multiplies. A 10 could do anything, even beside a 0.1.
     fn doubt_of_scale(&self, at: usize) -> Doubt {
         let plain = |cell| if let (Factor::Plain(real), _) = factor(cell)? { Some((cell, real)) } else { None };
         let numbers: Vec<_> = self.values(at).filter_map(plain).collect();
         let is_precision = ["accuracy", "precision", "genauigkeit"].contains(&squeezed(self.header(at)).as_str());
-        if numbers.iter().any(|(_, real)| *real > 0.0 && *real < 1.0) {
-            return None;
+        let fraction = numbers.iter().find(|(_, real)| *real > 0.0 && *real < 1.0);
+        if let Some((value, _)) = fraction.filter(|_| numbers.iter().all(|(_, real)| *real <= 1.0)) {
+            // An accuracy of 0.5 may be the instrument's class.
+            return is_precision.then(|| (&[Field::Multiplier, Field::Ignore][..], (*value).to_owned()));
         }
         let has_zero = numbers.iter().any(|(_, real)| *real == 0.0);
-        let telling = numbers.iter().find(|(_, real)| *real != 1.0 && *real != 0.0);
+        let telling = numbers.iter().find(|(_, real)| !(0.0..=1.0).contains(real));
         let (value, _) = telling.or(numbers.iter().find(|(_, real)| *real == 1.0 && (has_zero || is_precision)))?;
         let fields: &[Field] = if numbers.iter().all(|(_, real)| real.abs() < 10.0) {
             &[Field::Multiplier, Field::Divisor, Field::Exponent, Field::Decimals, Field::Ignore]

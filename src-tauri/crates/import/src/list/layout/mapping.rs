@@ -9,6 +9,11 @@ use crate::list::numbers::{Number, decimals, is_usual_unit};
 use crate::list::types::Dialect;
 use crate::words::{is_among, squeezed};
 
+/// Such as `FIX2`.
+fn is_format(cell: &str) -> bool {
+    cell.starts_with(char::is_alphabetic) && decimals(cell).is_some()
+}
+
 impl Layout<'_> {
     pub(super) fn read_headers(&mut self) {
         let named: Vec<_> = (0..self.fields.len()).map(|at| field_named(self.header(at))).collect();
@@ -26,7 +31,7 @@ impl Layout<'_> {
     /// "Type", "function" and "format" each mean several things.
     fn borne_out(&self, at: usize, field: Field) -> Field {
         let is_access = |cell: &str| is_among(&squeezed(cell), "r w rw ro wo read write readwrite readonly");
-        let is_format = |cell: &str| cell.starts_with(char::is_alphabetic) && decimals(cell).is_some();
+
         match field {
             _ if self.dialect == Dialect::Kepware => match squeezed(self.header(at)).as_str() {
                 "scanrate" => Field::IntervalMs,
@@ -45,6 +50,9 @@ impl Layout<'_> {
                 Field::Description
             }
             Field::Bit if !self.mostly(at, |cell| Bits::parse(cell).is_some()) => Field::Ignore,
+            Field::Unit if squeezed(self.header(at)).starts_with("variable") && !self.mostly(at, is_usual_unit) => {
+                Field::Name
+            }
             // A parameter's number is a poor name beside its description.
             Field::Name if self.mostly(at, |cell| Number::parse(cell).is_some()) => Field::Ignore,
             _ => field,
@@ -68,7 +76,7 @@ impl Layout<'_> {
 
     pub(super) fn infer_the_rest(&mut self) {
         let is_text = |cell: &str| cell.contains(char::is_alphabetic) && Number::parse(cell).is_none();
-        for field in [Field::Table, Field::Type, Field::Unit, Field::Name] {
+        for field in [Field::Table, Field::Type, Field::Decimals, Field::Unit, Field::Name] {
             if field == Field::Name && !self.has(field) {
                 let described = self.columns(Field::Description).find(|&at| !self.chosen[at]);
                 described.into_iter().for_each(|at| self.fields[at] = field);
@@ -77,6 +85,9 @@ impl Layout<'_> {
                 _ if self.has(field) => false,
                 Field::Table => self.holds_table_names(at),
                 Field::Type => self.holds_types(at),
+                Field::Decimals => {
+                    self.mostly(at, is_format) && self.values(at).any(|cell| squeezed(cell).starts_with("fix"))
+                }
                 Field::Unit => self.mostly(at, is_usual_unit),
                 _ => self.mostly(at, is_text) && !self.mostly(at, |cell| is_among(&squeezed(cell), "r w rw ro x")),
             });

@@ -38,9 +38,9 @@ pub fn column_named(name: &str, headers: &[String], width: usize) -> Option<usiz
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(headers: &'a [String], rows: &[&'a Row], findings: &mut Findings) -> Self {
+    pub fn new(headers: &'a [String], width: usize, rows: &[&'a Row], findings: &mut Findings) -> Self {
         let widest = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
-        let width = if headers.is_empty() { widest } else { headers.len() };
+
         let rows = rows.iter().copied().filter(|row| widest == 1 || row.filled().nth(1).is_some());
         let has = |name: &str| headers.iter().any(|header| squeezed(header) == name);
         let dialect = match () {
@@ -79,7 +79,7 @@ impl<'a> Layout<'a> {
         self.columns(field).map(|at| row.cell(at)).find(|cell| !cell.is_empty()).unwrap_or_default()
     }
 
-    /// For the columns that only one program writes.
+    /// For the columns that few lists have.
     pub fn cell_under<'r>(&self, row: &'r Row, header: &str) -> &'r str {
         self.headers.iter().position(|it| it.eq_ignore_ascii_case(header)).map_or("", |at| row.cell(at))
     }

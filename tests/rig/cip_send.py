@@ -11,7 +11,7 @@ with socket.create_connection(("127.0.0.1", 44818), 30) as server, server.makefi
         length, session = struct.unpack("<2xHI16x", replies.read(24))
         return session, replies.read(length)
 
-    handle, _ = exchange(0x65, 0, b"\1\0\0\0")
+    handle = exchange(0x65, 0, b"\1\0\0\0")[0]
     for request in map(bytes.fromhex, sys.argv[1:]):
-        _, reply = exchange(0x6F, handle, struct.pack("<6xH4xHH", 2, 0xB2, len(request)) + request)
+        reply = exchange(0x6F, handle, struct.pack("<6xH4xHH", 2, 0xB2, len(request)) + request)[1]
         assert reply[18] == 0, reply.hex()

@@ -1,4 +1,3 @@
-# mypy: ignore-missing-imports
 """cm-ethernetip on loopback: `cm_server.py controller|adapter PORT BASE`."""
 
 import asyncio

@@ -51,7 +51,7 @@ class PythonServer:
 class Cpppo(PythonServer):
     def start(self, tags: Sequence[str], writes: Sequence[str]) -> None:
         """Tags as "Count=DINT", and writes as "Count=(DINT)5"."""
-        from cpppo.server.enip import client  # type: ignore[import-untyped]
+        from cpppo.server.enip import client
 
         self._run("-m", "cpppo.server.enip", "--no-udp", "-a", f"{HOST}:{self.port}", *tags)
         with client.connector(host=HOST, port=self.port, timeout=DEADLINE) as plc:

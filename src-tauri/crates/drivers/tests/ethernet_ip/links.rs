@@ -69,6 +69,15 @@ async fn a_tag_that_costs_the_connection_is_set_aside() {
 }
 
 #[tokio::test]
+async fn a_tag_that_silences_its_packet_does_not_cost_its_neighbours() {
+    let (plc, tags) = plc_with_own_values();
+    plc.controller.lock().ignores = Some("Mute".into());
+    let polled = plc.poll(", response_timeout_ms = 400", &[&[tag(3, "Mute", "int32", "")], &tags[..]].concat());
+    polled.seen.expect_own_values(&[1, 2], 10).await;
+    assert_eq!(polled.seen.last(3), Some(Err(Quality::Timeout)));
+}
+
+#[tokio::test]
 async fn the_slot_is_routed_to_and_an_empty_one_is_named() {
     let (plc, tags) = plc_with_own_values();
     plc.controller.lock().slot = 3;

@@ -30,6 +30,8 @@ pub struct State {
     pub delay_once: Option<Duration>,
     /// A request that holds this name ends the connection.
     pub hangs_up_on: Option<String>,
+    /// A request that holds this name is never answered.
+    pub ignores: Option<String>,
     /// Runs before each request is answered.
     pub on_request: Option<Hook>,
     /// The service of each request that reached the controller, apart from those within a multi-service packet.

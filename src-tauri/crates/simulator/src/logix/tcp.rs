@@ -50,8 +50,11 @@ async fn serve(mut stream: TcpStream, controller: Controller) -> io::Result<()> 
         stream.read_exact(&mut body).await?;
         let (reply, delay) = {
             let mut state = controller.lock();
-            if state.hangs_up_on.as_ref().is_some_and(|name| body.windows(name.len()).any(|it| it == name.as_bytes())) {
+            let holds = |name: &String| body.windows(name.len()).any(|part| part == name.as_bytes());
+            if state.hangs_up_on.as_ref().is_some_and(holds) {
                 return Ok(());
+            } else if state.ignores.as_ref().is_some_and(holds) {
+                continue;
             }
             let reply = match (header[0], body.get(16..)) {
                 (0x63, _) => {

@@ -20,12 +20,16 @@ use crate::ethernet_ip::station::Station;
 use crate::ethernet_ip::values::Fault;
 
 /// How long a read that costs the connection is left out.
-const SET_ASIDE: Duration = Duration::from_secs(60);
+const AFTER_HANG_UP: Duration = Duration::from_secs(60);
+const AFTER_SILENCE: Duration = Duration::from_secs(10);
+/// So many unanswered requests in a row end the scan, which would otherwise wait for each of the rest in turn.
+const MAX_SILENCES: usize = 3;
 /// Enough to learn, in turn, that packets fail, that a tag is large and that its array is not packed.
 const ROUNDS: usize = 5;
 const MAX_PLANS: usize = 64;
-/// No tag of a profile is larger, so a server that never ends its fragments cannot take the memory.
-const MAX_BYTES: usize = 8 << 16;
+/// The longest string type. With the next, it stops a server that never ends its fragments.
+const MAX_TEXT: usize = 1 << 17;
+const SHORTEST_FRAGMENT: usize = 32;
 
 type Value = Result<(WireType, Vec<u8>), Fault>;
 
@@ -38,7 +42,9 @@ pub(in crate::ethernet_ip) struct Reader {
     plans: HashMap<Vec<usize>, Arc<[Packet]>>,
     /// By structure handle, once its members have been tried.
     is_string: HashMap<u16, bool>,
-    set_aside: HashMap<Request, Instant>,
+    /// Until when, and why.
+    set_aside: HashMap<Request, (Instant, Fault)>,
+    silences: usize,
     /// The tags to ask for again in this scan, in the way that was just learnt.
     again: BTreeSet<usize>,
 }
@@ -53,6 +59,7 @@ impl Reader {
             plans: HashMap::new(),
             is_string: HashMap::from([(STRING_HANDLE, true)]),
             set_aside: HashMap::new(),
+            silences: 0,
             again: BTreeSet::new(),
         }
     }
@@ -89,7 +96,8 @@ impl Reader {
         caller: Caller<'_>,
         station: &Station,
     ) -> Result<(), Down> {
-        self.set_aside.retain(|_, since| since.elapsed() < SET_ASIDE);
+        self.set_aside.retain(|_, (until, _)| *until > Instant::now());
+        self.silences = 0;
         let mut packets = self.plans.get(tags).cloned().unwrap_or_else(|| {
             let packets: Arc<[_]> = plan::plan(&self.profile, &self.shapes, tags, self.multi_service).into();
             if self.plans.len() == MAX_PLANS {
@@ -124,7 +132,7 @@ impl Reader {
     ) -> Result<(), Down> {
         let bytes = match self.ask(request, reads.len() == 1, caller).await? {
             Ok(bytes) => bytes,
-            Err(fault) if fault.quality == Quality::Timeout || reads.len() == 1 => {
+            Err(fault) if reads.len() == 1 || self.silences == MAX_SILENCES => {
                 reads.iter().for_each(|read| fail(read, &fault, station));
                 return Ok(());
             }
@@ -186,6 +194,8 @@ impl Reader {
 
     async fn fetch(&mut self, read: &Read, caller: Caller<'_>) -> Result<Value, Down> {
         let (mut all, mut first_type) = (Vec::new(), None);
+        let has_text = read.tags.iter().any(|&(tag, _)| self.profile.tags[tag].is_text());
+        let most = if has_text { MAX_TEXT } else { 8 * usize::from(read.count) };
         loop {
             let request = match all.len() {
                 0 => read.request.clone(),
@@ -200,7 +210,8 @@ impl Reader {
                 return Ok(Err(decode::refusal(reply.status)));
             }
             let fragment = decode::typed(reply.data).filter(|(own, data)| {
-                *first_type.get_or_insert(*own) == *own && !data.is_empty() && all.len() < MAX_BYTES
+                let least = if reply.is_partial() { SHORTEST_FRAGMENT } else { 1 };
+                *first_type.get_or_insert(*own) == *own && data.len() >= least && all.len() < most
             });
             let Some((wire_type, data)) = fragment else { return Ok(Err(Fault::damaged())) };
             all.extend(data);
@@ -221,16 +232,20 @@ impl Reader {
         blame: bool,
         caller: Caller<'_>,
     ) -> Result<Result<Vec<u8>, Fault>, Down> {
-        let hang_up = || Fault::new(Quality::DeviceError, "makes the controller drop the session; check its address");
-        if self.set_aside.contains_key(request) {
-            return Ok(Err(hang_up()));
+        let silence = || Fault::new(Quality::Timeout, "is not answered in time; raise response_timeout_ms");
+        if let Some((_, fault)) = self.set_aside.get(request) {
+            return Ok(Err(fault.clone()));
+        } else if self.silences == MAX_SILENCES {
+            return Ok(Err(silence()));
         }
-        Ok(caller.ask(request).await?.map_err(|trouble| {
-            if trouble == Trouble::Silence {
-                return Fault::new(Quality::Timeout, "is not answered in time; raise response_timeout_ms");
-            }
-            self.set_aside.extend(blame.then(|| (request.clone(), Instant::now())));
-            hang_up()
+        let outcome = caller.ask(request).await?;
+        self.silences = if outcome == Err(Trouble::Silence) { self.silences + 1 } else { 0 };
+        Ok(outcome.map_err(|trouble| {
+            let hang_up = Fault::new(Quality::DeviceError, "makes the controller drop the session; check its address");
+            let (rest, fault) =
+                if trouble == Trouble::Silence { (AFTER_SILENCE, silence()) } else { (AFTER_HANG_UP, hang_up) };
+            self.set_aside.extend(blame.then(|| (request.clone(), (Instant::now() + rest, fault.clone()))));
+            fault
         }))
     }
 

@@ -1,11 +1,12 @@
 //! When each tag of a device falls due.
 //!
 //! Times lie on a grid that begins with the first scan, so they never drift, and intervals that divide one another
-//! fall due together. A time that has passed is skipped, never queued.
+//! fall due together. A time that has passed is skipped, never queued. With `align_scans` the grid is the
+//! wall clock's, and is followed when that is adjusted.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use floorwatch_model::{Image, Origin, Profile};
 
@@ -17,6 +18,7 @@ const UNTIMED_DEADLINE: Duration = Duration::from_secs(1);
 pub(crate) struct Class {
     pub(crate) interval: Option<Duration>,
     pub(crate) urgent: bool,
+    aligned: bool,
     /// A refresh reaches these through their parents.
     pub(crate) dependent: bool,
     pub(crate) trigger: Option<Trigger>,
@@ -47,6 +49,7 @@ pub(crate) fn classes_of(profile: &Profile) -> Arc<[Class]> {
     let class = |((parent, interval, _, dependent), tags): ((Option<usize>, _, bool, bool), Vec<usize>)| Class {
         interval,
         urgent: tags.iter().any(|&tag| profile.tags[tag].priority),
+        aligned: profile.align_scans,
         dependent,
         trigger: parent.map(|parent| trigger_of(profile, parent)),
         tags,
@@ -151,7 +154,10 @@ impl Timetable {
             }
             if std::mem::take(&mut self.fresh) && self.full_refresh.is_some() {
                 for (class, times) in self.classes.iter().zip(&mut self.times) {
-                    times.regular = class.interval.and_then(|interval| now.checked_add(interval));
+                    times.regular = class.interval.and_then(|interval| match class.aligned {
+                        true => on_the_clock(now + interval / 4, interval),
+                        false => now.checked_add(interval),
+                    });
                 }
             }
             self.take_classes(now, refresh.is_some(), |_| true)
@@ -182,7 +188,8 @@ impl Timetable {
             let at = times.regular.filter(|&at| at <= now);
             if let Some(at) = at {
                 let (next, skipped) = advance(at, interval, now);
-                times.regular = next;
+                // A timer that ran a little fast must not scan twice for one mark of the clock.
+                times.regular = if class.aligned { on_the_clock(now.max(at + interval / 2), interval) } else { next };
                 (due.late_by, due.skipped) = (due.late_by.max(now - at), due.skipped.max(skipped));
             }
             deadline = earliest(deadline, at.unwrap_or(now).checked_add(interval));
@@ -252,6 +259,13 @@ impl Timetable {
         }
         self.outlook = outlook;
     }
+}
+
+/// The first time after `after` at which the wall clock shows a multiple of `interval`.
+fn on_the_clock(after: Instant, interval: Duration) -> Option<Instant> {
+    let (now, wall) = (Instant::now(), SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default());
+    let then = (wall + after.saturating_duration_since(now)).saturating_sub(now.saturating_duration_since(after));
+    after.checked_add(interval - Duration::from_nanos((then.as_nanos() % interval.as_nanos().max(1)) as u64))
 }
 
 /// The first time after `now` on the grid through `at`, and how many times were passed over.

@@ -2,6 +2,7 @@
 
 mod alarm;
 mod ethernet_ip;
+mod fleet;
 mod link;
 mod notify;
 mod opcua;
@@ -12,6 +13,7 @@ mod uplink;
 
 pub use alarm::*;
 pub use ethernet_ip::*;
+pub use fleet::*;
 pub use link::*;
 pub use notify::*;
 pub use opcua::*;

@@ -25,6 +25,8 @@ pub struct Profile {
     pub key_tags: Vec<usize>,
     /// Replaces each uplink's own, for devices of this profile.
     pub batch_timeout: Option<Duration>,
+    /// Each interval counts from the start of Unix time, and not from the first scan.
+    pub align_scans: bool,
 }
 
 impl Profile {

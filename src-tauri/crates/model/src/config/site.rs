@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Link, NotifyRoute, Problem, Profile, Uplink};
+use super::{FleetSettings, Link, NotifyRoute, Problem, Profile, Standby, Uplink};
 use crate::Source;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -16,6 +16,8 @@ pub struct Site {
     /// Disabled devices too.
     pub devices: Vec<Arc<Device>>,
     pub notify: Vec<NotifyRoute>,
+    pub fleet: Option<FleetSettings>,
+    pub standby: Option<Standby>,
 }
 
 /// What reading a folder gave. A device with a mistake is left out of `site`, and the others stand.
@@ -44,6 +46,8 @@ pub struct Gateway {
     pub site: String,
     pub units: UnitSystem,
     pub full_refresh: Duration,
+    /// Scans fall on the clock, as those of another gateway on the same machines do.
+    pub align_scans: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -72,6 +76,8 @@ pub struct Device {
     pub line: Option<String>,
     pub enabled: bool,
     pub link: Link,
+    /// Of the same protocol, and used while `link` is down.
+    pub backup: Option<Link>,
     /// What was assumed because nothing stated it, such as the byte order.
     pub warnings: Vec<String>,
 }

@@ -16,6 +16,7 @@ pub struct Uplink {
     pub format: Format,
     /// With `{site}` and `{gateway}` filled in, and no slash at its end.
     pub topic_prefix: String,
+    pub device_topic: DeviceTopic,
     pub batch_timeout: Duration,
     pub batch_bytes: usize,
     pub buffer_bytes: u64,
@@ -35,6 +36,31 @@ pub struct Uplink {
     /// Sparkplug's group: by default the site.
     pub group_id: String,
     pub primary_host: Option<String>,
+}
+
+/// The levels between the prefix and a device's `data`. One of them is the device's name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct DeviceTopic(pub Vec<DeviceLevel>);
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum DeviceLevel {
+    Area,
+    Line,
+    Device,
+    Fixed(String),
+}
+
+impl DeviceTopic {
+    /// A missing area or line is `_`, so that every device's topics have the same depth.
+    pub fn fill(&self, device: &str, area: Option<&str>, line: Option<&str>) -> String {
+        let level = |level: &DeviceLevel| match level {
+            DeviceLevel::Area => topic_level(area.unwrap_or("_")),
+            DeviceLevel::Line => topic_level(line.unwrap_or("_")),
+            DeviceLevel::Device => topic_level(device),
+            DeviceLevel::Fixed(text) => text.clone(),
+        };
+        self.0.iter().map(level).collect::<Vec<_>>().join("/")
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,6 +1,8 @@
 //! Fills the forms from a file, with its values as they are written, right or wrong.
 
-use super::{DeviceForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, UplinkForm};
+use super::{
+    DeviceForm, FleetForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, StandbyForm, UplinkForm,
+};
 use crate::document::{Fields, parse_real, plain_keyword};
 use crate::load::site::notify::{read_severities, route_names, webhook_host};
 
@@ -28,6 +30,16 @@ impl SiteForms {
             uplinks: uplinks.iter_mut().map(UplinkForm::read).collect(),
             notify: routes.iter_mut().zip(route_names).map(|(fields, name)| NotifyForm::read(fields, name)).collect(),
             devices: devices.iter_mut().map(DeviceForm::read).collect(),
+            fleet: site.table("fleet").map(|mut fields| FleetForm {
+                uplink: text(&mut fields, "uplink"),
+                watch: fields.texts("watch").into_iter().map(str::to_owned).collect(),
+            }),
+            standby: site.table("standby").map(|mut fields| StandbyForm {
+                partner: text(&mut fields, "partner").unwrap_or_default(),
+                role: keyword(&mut fields, "role").unwrap_or_default(),
+                takeover_after: number(&mut fields, "takeover_after"),
+                uplink: text(&mut fields, "uplink"),
+            }),
         }
     }
 }

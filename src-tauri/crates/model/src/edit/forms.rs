@@ -14,6 +14,24 @@ pub struct SiteForms {
     pub uplinks: Vec<UplinkForm>,
     pub notify: Vec<NotifyForm>,
     pub devices: Vec<DeviceForm>,
+    pub fleet: Option<FleetForm>,
+    pub standby: Option<StandbyForm>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, TS)]
+#[ts(export)]
+pub struct FleetForm {
+    pub uplink: Option<String>,
+    pub watch: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, TS)]
+#[ts(export)]
+pub struct StandbyForm {
+    pub partner: String,
+    pub role: String,
+    pub takeover_after: Option<f64>,
+    pub uplink: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, TS)]

@@ -17,7 +17,9 @@ use serde_json::Value as Json;
 use toml_edit::DocumentMut;
 
 pub use files::write_secret;
-pub use forms::{DeviceForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, UplinkForm};
+pub use forms::{
+    DeviceForm, FleetForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, StandbyForm, UplinkForm,
+};
 pub use profiles::{ProfileSummary, list_profiles};
 
 use crate::document::{Fields, Report, parse_toml, quoted};
@@ -77,6 +79,28 @@ pub fn set_gateway(folder: &Path, gateway: &GatewayForm) -> Result<(), EditError
 pub fn set_history(folder: &Path, history: &HistoryForm) -> Result<(), EditError> {
     let mut file = SiteFile::open(folder)?;
     tables::set_section(&mut file.document, "history", &forms::keys(&file.forms.history), &forms::keys(history));
+    file.save(None)
+}
+
+/// `None` stops watching.
+pub fn set_fleet(folder: &Path, fleet: Option<&FleetForm>) -> Result<(), EditError> {
+    let file = SiteFile::open(folder)?;
+    let before = forms::keys(&file.forms.fleet);
+    set_or_remove(file, "fleet", &before, &forms::keys(&fleet))
+}
+
+/// `None` leaves the pair.
+pub fn set_standby(folder: &Path, standby: Option<&StandbyForm>) -> Result<(), EditError> {
+    let file = SiteFile::open(folder)?;
+    let before = forms::keys(&file.forms.standby);
+    set_or_remove(file, "standby", &before, &forms::keys(&standby))
+}
+
+fn set_or_remove(mut file: SiteFile, section: &str, before: &Json, after: &Json) -> Result<(), EditError> {
+    match after {
+        Json::Null => tables::remove_entry(&mut file.document, section, 0),
+        _ => tables::set_section(&mut file.document, section, before, after),
+    }
     file.save(None)
 }
 

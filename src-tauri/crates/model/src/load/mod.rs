@@ -48,6 +48,7 @@ pub fn load_profile_file(path: &Path) -> LoadedProfile {
             line: None,
             enabled: true,
             link,
+            backup: None,
             warnings: warnings.collect(),
         })
     });

@@ -90,7 +90,31 @@ pub enum LinkKeys {
 impl LinkKeys {
     /// `owner` is a profile, or a device with the data folder.
     pub fn read(owner: &mut Fields, protocol: Protocol, folder: Option<&Path>) -> Self {
-        let fields = owner.table("link");
+        Self::of(owner.table("link"), protocol, folder)
+    }
+
+    /// A device's `backup` keys, over these of its `link`.
+    pub fn read_backup(&self, device: &mut Fields, protocol: Protocol, folder: &Path) -> Option<Self> {
+        let fields = device.table("backup")?;
+        if protocol == Protocol::Modbus(Framing::Serial) {
+            return device
+                .fail("backup", "`backup` is a second network address, and a serial port has none; remove it");
+        }
+        match (Self::of(Some(fields), protocol, Some(folder)), self) {
+            (Self::Modbus(keys), Self::Modbus(link)) => Some(Self::Modbus(keys.over(link))),
+            (Self::EthernetIp(keys), Self::EthernetIp(link)) => Some(Self::EthernetIp(keys.over(link))),
+            (Self::EthernetIpIo(keys), Self::EthernetIpIo(link)) => Some(Self::EthernetIpIo(keys.over(link))),
+            (Self::OpcUa(keys), Self::OpcUa(link)) => Some(Self::OpcUa(keys.over(link))),
+            _ => None,
+        }
+    }
+
+    /// Whether a second gateway on this device could be given the replies to our requests.
+    pub fn may_share_replies(&self, protocol: Protocol) -> bool {
+        matches!(self, Self::Modbus(keys) if !keys.own_bus) && protocol != Protocol::Modbus(Framing::Tcp)
+    }
+
+    fn of(fields: Option<Fields>, protocol: Protocol, folder: Option<&Path>) -> Self {
         match protocol {
             Protocol::Modbus(framing) => {
                 Self::Modbus(fields.map(|fields| modbus::LinkKeys::read(fields, framing)).unwrap_or_default())

@@ -7,6 +7,7 @@ mod controllers;
 mod devices;
 mod edit;
 mod files;
+mod fleet;
 mod manual;
 mod site;
 mod support;

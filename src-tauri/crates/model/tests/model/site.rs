@@ -51,7 +51,6 @@ fn a_mistake_outside_the_devices_refuses_the_site_and_shows_no_secret() {
         ("units = si".into(), "site.toml:5: this is not valid TOML"),
         ("units =\u{a0}'si'".into(), "a no-break or wide space"),
         ("[history]\nkeep_days = 1e300".into(), "`keep_days` must be"),
-        ("[standby]\nrole = 'primary'".into(), "site.toml:5: `standby` is not supported by this version"),
         ("[[devices]]".into(), "did you mean `device`?"),
         (uplink("format = 'jsno'"), "site.toml:8: uplink `u`: unknown format `jsno`; did you mean `json`?"),
         (uplink("password = 's3cret'"), "named by `password_file`"),

@@ -36,6 +36,8 @@ pub struct LinkKeys {
     parity: Option<Parity>,
     stop_bits: Option<u8>,
     byte_timeout: Option<Duration>,
+    /// No other gateway polls this bus.
+    pub own_bus: bool,
 }
 
 impl LinkKeys {
@@ -47,6 +49,7 @@ impl LinkKeys {
             request_gap: fields.milliseconds("request_gap_ms", 0.0),
             max_registers: fields.integer("max_registers", 1..=MAX_REQUEST_REGISTERS),
             max_gap: fields.integer("max_gap", 0..=u16::MAX),
+            own_bus: fields.flag("own_bus").unwrap_or(false),
             ..Self::default()
         };
         match framing {
@@ -124,6 +127,7 @@ impl LinkKeys {
             parity: self.parity.or(below.parity),
             stop_bits: self.stop_bits.or(below.stop_bits),
             byte_timeout: self.byte_timeout.or(below.byte_timeout),
+            own_bus: self.own_bus,
         }
     }
 

@@ -73,7 +73,9 @@ impl LinkKeys {
             security: self.security.or(below.security),
             publishing_interval: self.publishing_interval.or(below.publishing_interval),
             response_timeout: self.response_timeout.or(below.response_timeout),
-            ..self
+            username: self.username.or_else(|| below.username.clone()),
+            password_file: self.password_file.or_else(|| below.password_file.clone()),
+            server_fingerprint: self.server_fingerprint.or(below.server_fingerprint),
         }
     }
 

@@ -76,8 +76,18 @@ impl Template {
         let (mut tags, schemas): (Vec<_>, _) = drafts.into_iter().map(|draft| (draft.tag, draft.schema)).unzip();
         mark_priority(&mut tags, &alarms);
         let schema = Arc::new(Schema::with_link(schemas));
-        let profile =
-            Profile { name, description, device_type, tags, schema, alarms, running_tag, key_tags, batch_timeout };
+        let profile = Profile {
+            name,
+            description,
+            device_type,
+            tags,
+            schema,
+            alarms,
+            running_tag,
+            key_tags,
+            batch_timeout,
+            align_scans: false,
+        };
         let (link, profile) = (BaseLink::new(link, &profile), Arc::new(profile));
         Some(Self { profile, protocol, link, tag_lines, first_numbered, own_byte_order, conventions, doubts })
     }

@@ -9,11 +9,13 @@ use crate::document::{Fields, Node, Report};
 use crate::load::catalog::Catalog;
 use crate::load::profile::Template;
 use crate::load::protocol::{BYTE_ORDERS, Buses, LinkKeys, Protocol};
-use crate::{ByteOrder, Device, Problem, ProblemLevel, Profile, RefusedDevice, UnitSystem, Uplink};
+use crate::{ByteOrder, Device, Gateway, Problem, ProblemLevel, Profile, RefusedDevice, UnitSystem, Uplink};
 
 const MAX_DEVICES: usize = 5000;
 /// Of a profile's errors, which each of its devices repeats.
 const MAX_REPEATED: usize = 10;
+const SHARED_BUS: &str = "with [standby] or `align_scans`, two gateways can poll at once, and two masters on one RTU bus \
+    can take each other's replies; if no other gateway is on this bus, add own_bus = true to `link`";
 
 #[derive(Default)]
 pub struct Devices {
@@ -25,7 +27,7 @@ pub struct Devices {
     pub files: Vec<PathBuf>,
 }
 
-pub fn read_all(site: &mut Fields, folder: &Path, units: UnitSystem, uplinks: &[Arc<Uplink>]) -> Devices {
+pub fn read_all(site: &mut Fields, folder: &Path, gateway: &Gateway, uplinks: &[Arc<Uplink>]) -> Devices {
     let mut devices = Devices::default();
     let nodes = site.list("device");
     if nodes.len() > MAX_DEVICES {
@@ -36,7 +38,9 @@ pub fn read_all(site: &mut Fields, folder: &Path, units: UnitSystem, uplinks: &[
     let mut reader = Reader {
         folder: folder.to_owned(),
         catalog: Catalog::new(folder),
-        units,
+        units: gateway.units,
+        align_scans: gateway.align_scans,
+        has_partner: site.has("standby") || gateway.align_scans,
         limits: FormatLimits::of(uplinks),
         profiles: BTreeMap::new(),
         names: HashSet::new(),
@@ -73,6 +77,9 @@ struct Reader {
     folder: PathBuf,
     catalog: Catalog,
     units: UnitSystem,
+    align_scans: bool,
+    /// Another gateway may poll the same machines.
+    has_partner: bool,
     limits: FormatLimits,
     /// An error for a profile that does not exist.
     profiles: BTreeMap<String, Result<SharedProfile, String>>,
@@ -117,7 +124,7 @@ impl Reader {
         let profile_name = fields.name("profile");
         let key = profile_name.and_then(|name| Catalog::key(name).map_err(|it| fields.error("profile", it)).ok());
         let shared = key.and_then(|key| {
-            let load = || SharedProfile::load(&self.catalog, key, self.units, &self.limits);
+            let load = || SharedProfile::load(&self.catalog, key, self.units, self.align_scans, &self.limits);
             let entry = self.profiles.entry(key.to_owned()).or_insert_with(load);
             entry.as_mut().map_err(|message| fields.error("profile", message)).ok()
         });
@@ -127,8 +134,14 @@ impl Reader {
         let inherited = shared.as_ref().and_then(|shared| shared.protocol);
         let protocol = Protocol::read(&mut fields, inherited);
         let keys = protocol.map(|protocol| LinkKeys::read(&mut fields, protocol, Some(&self.folder)));
+        let known = keys.as_ref().zip(protocol);
+        let backup = known.and_then(|(keys, protocol)| keys.read_backup(&mut fields, protocol, &self.folder));
+        if enabled && self.has_partner && known.is_some_and(|(keys, protocol)| keys.may_share_replies(protocol)) {
+            fields.error("link", SHARED_BUS);
+        }
         // With no protocol known, its keys cannot be judged.
         fields.node("link");
+        fields.node("backup");
         fields.forbid(
             &["host", "port", "unit_id", "baud", "parity"],
             "belongs inside `link`, as in link = { host = \"192.0.2.10\", port = 502, unit_id = 1 }",
@@ -139,6 +152,12 @@ impl Reader {
         let template = shared.template.as_ref()?;
         let link = template.link.with(keys?, protocol?, &self.folder);
         let link = link.map_err(|message| fields.error("link", message)).ok()?;
+        let backup = backup.zip(protocol).map(|(keys, protocol)| template.link.with(keys, protocol, &self.folder));
+        let backup = backup.transpose().map_err(|message| fields.error("backup", message)).ok()?;
+        if backup.as_ref().is_some_and(|backup| backup.to_string() == link.to_string()) {
+            let mend = "give it the machine's other address, as in backup = { host = \"192.0.2.11\" }";
+            return fields.fail("backup", format_args!("`backup` is the same address as `link`; {mend}"));
+        }
         let source = template.source(&refusal.name, serial_number);
         let (profile, mut warnings) = shared.for_device(byte_order)?;
         if matches!(&link, crate::Link::OpcUa(link) if link.may_expose_password()) {
@@ -155,23 +174,37 @@ impl Reader {
             line: refusal.line.clone(),
             enabled,
             link,
+            backup,
             warnings,
         };
         if enabled {
             self.buses.join(&device).map_err(|message| fields.error("link", message)).ok()?;
+            if let Some(link) = device.backup.clone() {
+                let spare = Device { link, ..device.clone() };
+                self.buses.join(&spare).map_err(|message| fields.error("backup", message)).ok()?;
+            }
         }
         Some(device)
     }
 }
 
 impl SharedProfile {
-    fn load(catalog: &Catalog, key: &str, units: UnitSystem, limits: &FormatLimits) -> Result<Self, String> {
+    fn load(
+        catalog: &Catalog,
+        key: &str,
+        units: UnitSystem,
+        align_scans: bool,
+        limits: &FormatLimits,
+    ) -> Result<Self, String> {
         let place = catalog.find(key).ok_or_else(|| catalog.not_found(key))?;
         let (template, report) = place.load(key, units);
         let protocol = template.as_ref().map(|template| template.protocol);
         let protocol = protocol.or_else(|| place.peek(|fields| Protocol::read(fields, Some(Protocol::DEFAULT))));
         let template = template.inspect(|template| limits.check_profile(template, &report));
-        let template = template.filter(|_| report.errors() == 0);
+        let mut template = template.filter(|_| report.errors() == 0);
+        if let Some(template) = template.as_mut().filter(|_| align_scans) {
+            Arc::make_mut(&mut template.profile).align_scans = true;
+        }
         let file = report.file().to_owned();
         Ok(Self { template, protocol, file, problems: report.into_problems(), by_byte_order: HashMap::new() })
     }

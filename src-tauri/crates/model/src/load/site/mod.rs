@@ -1,6 +1,7 @@
 //! Reads `site.toml`, and the profiles that its devices name.
 
 mod device;
+mod fleet;
 mod formats;
 pub(crate) mod notify;
 pub(crate) mod paths;
@@ -58,12 +59,13 @@ pub fn load_site_text(folder: &Path, text: &str, report: Report) -> LoadedSite {
         fields.error("version", format_args!("the file is of version {version}; {mend}"));
         return refused(folder, report);
     }
-    fields.forbid(&["standby", "fleet"], "is not supported by this version; remove the section");
     let gateway = read_gateway(&mut fields);
     let history = read_history(&mut fields);
     let uplinks = uplink::read_all(&mut fields, folder, &gateway);
     let notify = notify::read_all(&mut fields, folder);
-    let devices = device::read_all(&mut fields, folder, gateway.units, &uplinks);
+    let fleet = fleet::read_fleet(&mut fields, &uplinks);
+    let standby = fleet::read_standby(&mut fields, &uplinks, &gateway);
+    let devices = device::read_all(&mut fields, folder, &gateway, &uplinks);
     fields.finish();
 
     let sound = report.errors() == 0;
@@ -71,7 +73,16 @@ pub fn load_site_text(folder: &Path, text: &str, report: Report) -> LoadedSite {
     problems.extend(devices.site_problems);
     problems.sort_by_key(|problem| problem.line.unwrap_or(u32::MAX));
     problems.extend(devices.profile_problems);
-    let site = Site { folder: folder.to_owned(), gateway, uplinks, history, devices: devices.accepted, notify };
+    let site = Site {
+        folder: folder.to_owned(),
+        gateway,
+        uplinks,
+        history,
+        devices: devices.accepted,
+        notify,
+        fleet,
+        standby,
+    };
     let files = [folder.join(SITE_FILE)].into_iter().chain(devices.files).collect();
     LoadedSite { site: sound.then_some(site), refused: devices.refused, problems, files }
 }
@@ -83,6 +94,7 @@ pub fn read_gateway(site: &mut Fields) -> Gateway {
         site: "site".into(),
         units: UnitSystem::Native,
         full_refresh: Duration::from_secs(3600),
+        align_scans: false,
     };
     site.require("gateway", "add a [gateway] section with this PC's `name` and its `site`");
     let Some(mut fields) = site.table("gateway") else { return gateway };
@@ -93,6 +105,7 @@ pub fn read_gateway(site: &mut Fields) -> Gateway {
     gateway.site = fields.name("site").map_or(gateway.site, str::to_owned);
     gateway.units = fields.keyword("units", &systems).unwrap_or(gateway.units);
     gateway.full_refresh = fields.seconds("full_refresh", 0.1).unwrap_or(gateway.full_refresh);
+    gateway.align_scans = fields.flag("align_scans").unwrap_or(false);
     fields.finish();
     gateway
 }

@@ -9,7 +9,7 @@ use super::paths::{read_login, read_path, read_secret_path};
 use super::{MEBIBYTE, read_mebibytes};
 use crate::document::{Fields, quoted};
 use crate::load::host::{is_this_machine, parse_host};
-use crate::{Broker, ClientCertificate, Format, Gateway, MqttVersion, Uplink, topic_level};
+use crate::{Broker, ClientCertificate, DeviceLevel, DeviceTopic, Format, Gateway, MqttVersion, Uplink, topic_level};
 
 const DEFAULT_PREFIX: &str = "floorwatch/{site}/{gateway}";
 const VERSIONS: [(&str, MqttVersion); 3] =
@@ -56,6 +56,7 @@ pub fn read(fields: &mut Fields, folder: &Path, gateway: &Gateway) -> Uplink {
         brokers: read_brokers(fields),
         format: fields.keyword("format", &formats).unwrap_or(Format::Json),
         topic_prefix: read_prefix(fields, gateway).unwrap_or_default(),
+        device_topic: read_device_topic(fields).unwrap_or(DeviceTopic(vec![DeviceLevel::Device])),
         batch_timeout: fields.seconds("batch_timeout", 0.0).unwrap_or(Duration::from_secs(5)),
         batch_bytes: fields.integer("batch_bytes", 256..=16 << 20).unwrap_or(65_536),
         buffer_bytes: (read_mebibytes(fields, "buffer_mb").unwrap_or(1024.0) * MEBIBYTE) as u64,
@@ -129,7 +130,7 @@ fn parse_broker(written: &str) -> Result<Broker, String> {
     Ok(Broker { tls, host: parse_host(host)?, port })
 }
 
-fn read_prefix(fields: &mut Fields, gateway: &Gateway) -> Option<String> {
+pub(super) fn read_prefix(fields: &mut Fields, gateway: &Gateway) -> Option<String> {
     let written = fields.name("topic_prefix").unwrap_or(DEFAULT_PREFIX).trim().trim_end_matches('/');
     let (mut prefix, mut rest) = (String::new(), written);
     while let Some((before, after)) = rest.split_once('{') {
@@ -137,7 +138,12 @@ fn read_prefix(fields: &mut Fields, gateway: &Gateway) -> Option<String> {
         let name = match placeholder.to_ascii_lowercase().as_str() {
             "site" => &gateway.site,
             "gateway" => &gateway.name,
-            _ => return fields.fail("topic_prefix", "`topic_prefix` can fill in only {site} and {gateway}"),
+            _ => {
+                return fields.fail(
+                    "topic_prefix",
+                    "`topic_prefix` can fill in only {site} and {gateway}; {area} and {line} go in `device_topic`",
+                );
+            }
         };
         prefix.extend([before, &topic_level(name)]);
         rest = after;
@@ -150,8 +156,25 @@ fn read_prefix(fields: &mut Fields, gateway: &Gateway) -> Option<String> {
     Some(prefix)
 }
 
+fn read_device_topic(fields: &mut Fields) -> Option<DeviceTopic> {
+    let level = |written: &str| match written.to_ascii_lowercase().as_str() {
+        "{area}" => Some(DeviceLevel::Area),
+        "{line}" => Some(DeviceLevel::Line),
+        "{device}" => Some(DeviceLevel::Device),
+        _ if written.is_empty() || written.contains(['{', '}', '+', '#', '$']) || written.contains(upsets_brokers) => {
+            None
+        }
+        _ => Some(DeviceLevel::Fixed(written.to_owned())),
+    };
+    let levels: Option<Vec<_>> = fields.name("device_topic")?.trim().trim_matches('/').split('/').map(level).collect();
+    let message = "`device_topic` must hold {device}, and may hold {area}, {line} and plain words, each as a whole \
+                   level; write it as in \"{area}/{line}/{device}\"";
+    let levels = levels.filter(|levels| levels.contains(&DeviceLevel::Device));
+    levels.map(DeviceTopic).or_else(|| fields.fail("device_topic", message))
+}
+
 /// MQTT lets a broker hang up on a control character or a Unicode non-character.
-fn upsets_brokers(character: char) -> bool {
+pub(super) fn upsets_brokers(character: char) -> bool {
     character.is_control() || matches!(character as u32, 0xFDD0..=0xFDEF) || character as u32 & 0xFFFE == 0xFFFE
 }
 

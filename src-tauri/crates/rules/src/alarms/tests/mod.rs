@@ -50,6 +50,7 @@ fn profile(alarm: Alarm) -> Profile {
         running_tag: Some(2),
         key_tags: Vec::new(),
         batch_timeout: None,
+        align_scans: false,
     }
 }
 

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use floorwatch_model::{Device, Gateway, Group, Uplink};
+use floorwatch_model::{Device, Gateway, Group, Role, Uplink};
 use floorwatch_store::Store;
 use tokio_util::sync::CancellationToken;
 
@@ -21,6 +21,17 @@ pub trait Plant: Send + Sync {
     fn link(&self, device: &str) -> Option<bool>;
     /// Every tag's last value.
     fn current(&self, device: &str) -> Option<Group>;
+    /// Of a gateway that is one of a pair.
+    fn standby(&self) -> Option<StandbyState> {
+        None
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+pub struct StandbyState {
+    pub role: Role,
+    pub partner: String,
+    pub polling: bool,
 }
 
 /// Dropping it stops the uplink too, without waiting.

@@ -12,6 +12,7 @@ mod run;
 mod session;
 mod sparkplug;
 mod status;
+mod subscription;
 mod telemetry;
 mod tls;
 mod topics;
@@ -19,6 +20,7 @@ mod trial;
 mod troubles;
 
 pub use failure::ConnectionStage;
-pub use handle::{Plant, UplinkHandle};
+pub use handle::{Plant, StandbyState, UplinkHandle};
 pub use status::{BacklogPoint, CredentialExpiry, CredentialKind, RefusedTopic, UplinkState, UplinkStatus};
+pub use subscription::{Request, Subscriber, Subscription};
 pub use trial::{BrokerTest, ConnectionTest, test_connection};

@@ -127,7 +127,7 @@ impl Runner<'_> {
         if credentials.azure.is_some() {
             announcer.without_retaining();
         }
-        let mut will = || self.telemetry.will(&mut self.context).or_else(|| Some(announcer.will()));
+        let mut will = || self.telemetry.will(&mut self.context).or_else(|| Some(announcer.will(&self.context)));
         let connection = self.dialer.dial(broker, credentials, &mut will).await?;
         if !connection.limits.retains {
             announcer.without_retaining();
@@ -138,7 +138,7 @@ impl Runner<'_> {
     async fn deliver(&mut self, Link { mut connection, announcer, credentials, index }: Link) {
         let (config, status, started) = (self.context.config.clone(), self.context.status.clone(), Instant::now());
         let broker = &credentials.brokers[index];
-        let terms = self.terms(&mut connection, broker, &credentials);
+        let terms = self.terms(&mut connection, broker, &credentials, announcer.topics());
         tracing::info!("Uplink {} is connected to {broker} by MQTT {}", config.name, version_name(connection.version));
         status.set_connected(broker.to_string(), index == 0, connection.version);
         let on_fallback = index != 0 && self.first_choice == 0;
@@ -189,7 +189,7 @@ impl Runner<'_> {
     }
 
     /// Adds the limits that a cloud or a broker is known to have, but does not state.
-    fn terms(&self, connection: &mut Connection, broker: &Broker, credentials: &Credentials) -> Terms {
+    fn terms(&self, connection: &mut Connection, broker: &Broker, credentials: &Credentials, topics: Topics) -> Terms {
         let (config, limits) = (&self.context.config, &mut connection.limits);
         let is_aws = broker.host.contains(".iot.") && broker.host.contains(".amazonaws.");
         let azure_bytes = credentials.azure.as_ref().map(|_| AZURE_PACKET_BYTES);
@@ -199,7 +199,7 @@ impl Runner<'_> {
             limits.in_flight = AZURE_IN_FLIGHT;
         }
         Terms {
-            topics: Topics::new(config, credentials.azure.as_ref()),
+            topics,
             messages_per_second: config.max_messages_per_second.or(is_aws.then_some(AWS_MESSAGES_PER_SECOND)),
             renew_token_ms: credentials.token().filter(|token| token.renewable).and_then(|token| token.expires_ms),
         }

@@ -55,7 +55,7 @@ pub fn decode(payload: &[u8]) -> Decoded {
         _ if payload.len() > MAX_PAYLOAD_BYTES => Decoded::failed(None, DecodeError::TooLarge),
         [] => Decoded::failed(None, DecodeError::Empty),
         [binary::MAGIC, body @ ..] => binary::decode(body),
-        [packed::MAGIC, body @ ..] => packed::decode(body),
+        [packed::MAGIC, body @ ..] => packed::decode(body, MAX_JSON_BYTES),
         _ if text.trim_ascii_start().starts_with(b"{") => json::decode(text),
         // The keys of a timestamp and of a metric, one of which starts every Sparkplug payload.
         [0x08 | 0x12, ..] => sparkplug::decode(payload),
@@ -63,6 +63,16 @@ pub fn decode(payload: &[u8]) -> Decoded {
     }
 }
 
+/// A whole `packed` message as JSON of at most `max_bytes`. `None` for any other payload.
+pub fn unpack(payload: &[u8], max_bytes: usize) -> Option<Result<String, DecodeError>> {
+    let Decoded { json, error, .. } = packed::decode(payload.strip_prefix(&[packed::MAGIC])?, max_bytes);
+    Some(error.map_or_else(|| json.ok_or(DecodeError::Empty), Err))
+}
+
 pub(crate) fn within_limit(json_bytes: usize) -> Result<(), DecodeError> {
-    if json_bytes > MAX_JSON_BYTES { Err(DecodeError::TooLarge) } else { Ok(()) }
+    within(json_bytes, MAX_JSON_BYTES)
+}
+
+pub(crate) fn within(json_bytes: usize, limit: usize) -> Result<(), DecodeError> {
+    if json_bytes > limit { Err(DecodeError::TooLarge) } else { Ok(()) }
 }

@@ -16,7 +16,7 @@ pub mod sparkplug;
 mod split;
 mod text;
 
-pub use decode::{DecodeError, Decoded, MAX_PAYLOAD_BYTES, decode};
+pub use decode::{DecodeError, Decoded, MAX_PAYLOAD_BYTES, decode, unpack};
 pub use encoder::{Encoder, Envelope, Message};
 pub use json::json_group;
 pub use meta::meta;

@@ -7,10 +7,15 @@ use serde::Serialize;
 struct Meta<'a> {
     device: &'a str,
     profile: &'a str,
+    kind: &'a str,
     device_type: Option<u64>,
     serial_number: Option<u64>,
     area: Option<&'a str>,
     line: Option<&'a str>,
+    running_tag: Option<&'a str>,
+    key_tags: Vec<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    batch_timeout_ms: Option<u128>,
     tags: Vec<TagMeta<'a>>,
     warnings: &'a [String],
 }
@@ -26,6 +31,10 @@ struct TagMeta<'a> {
     elements: Option<u16>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     on_change: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    interval_ms: Option<u128>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    decimals: Option<u8>,
 }
 
 /// The payload of `DEVICE/meta`.
@@ -38,14 +47,21 @@ pub fn meta(device: &Device) -> Vec<u8> {
         wire_type: tag.wire_type,
         elements: tag.array_len,
         on_change: tag.on_change,
+        interval_ms: device.profile.tags.get(index).and_then(|read| Some(read.interval?.as_millis())),
+        decimals: tag.decimals(),
     });
+    let name = |index: usize| device.source.schema.tags[index].name.as_str();
     let meta = Meta {
         device: &device.name,
         profile: &device.profile_name,
+        kind: &device.profile.name,
         device_type: device.source.device_type,
         serial_number: device.source.serial_number,
         area: device.area.as_deref(),
         line: device.line.as_deref(),
+        running_tag: device.profile.running_tag.map(name),
+        key_tags: device.profile.key_tags.iter().copied().map(name).collect(),
+        batch_timeout_ms: device.profile.batch_timeout.map(|timeout| timeout.as_millis()),
         tags: tags.collect(),
         warnings: &device.warnings,
     };

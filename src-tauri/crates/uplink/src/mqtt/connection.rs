@@ -143,9 +143,24 @@ impl Connection {
         packets::write_publish(&mut self.outgoing, self.version, message, None).map_err(unsendable)
     }
 
+    /// At QoS 1.
     pub fn subscribe(&mut self, filter: String) -> Result<(), Failure> {
+        self.ask_for(filter, true)
+    }
+
+    /// At QoS 0. No session outlives its connection, so answers would add nothing but a limit on the rate.
+    pub fn listen(&mut self, filter: String) -> Result<(), Failure> {
+        self.ask_for(filter, false)
+    }
+
+    pub fn unsubscribe(&mut self, filter: &str) -> Result<(), Failure> {
         let id = self.next_id();
-        packets::write_subscribe(&mut self.outgoing, self.version, &filter, id).map_err(unsendable)?;
+        packets::write_unsubscribe(&mut self.outgoing, self.version, filter, id).map_err(unsendable)
+    }
+
+    fn ask_for(&mut self, filter: String, acknowledged: bool) -> Result<(), Failure> {
+        let id = self.next_id();
+        packets::write_subscribe(&mut self.outgoing, self.version, &filter, id, acknowledged).map_err(unsendable)?;
         self.subscribing.insert(id, filter);
         Ok(())
     }

@@ -101,7 +101,10 @@ pub(super) fn write_connect(out: &mut BytesMut, version: MqttVersion, connect: &
             retain: will.retain,
             properties: None,
         });
-        let connect = v5::Connect { keep_alive, client_id: client_id.to_owned(), clean_start: true, properties: None };
+        // The broker then leaves a larger message out. Were it retained, it would end every connection.
+        let max_packet_size = Some(LARGEST_INCOMING as u32);
+        let properties = Some(v5::ConnectProperties { max_packet_size, ..v5::ConnectProperties::new() });
+        let connect = v5::Connect { keep_alive, client_id: client_id.to_owned(), clean_start: true, properties };
         let login = login.map(|(username, password)| v5::Login { username, password });
         return written(v5::Packet::Connect(connect, will, login).write(out, None));
     }
@@ -141,13 +144,28 @@ pub(super) fn write_subscribe(
     version: MqttVersion,
     filter: &str,
     pkid: u16,
+    acknowledged: bool,
 ) -> Result<(), Malformed> {
     fits_a_string(filter)?;
     if version == MqttVersion::V5 {
-        let filters = vec![v5::Filter::new(filter, new::QoS::AtLeastOnce)];
+        let qos = if acknowledged { new::QoS::AtLeastOnce } else { new::QoS::AtMostOnce };
+        let filters = vec![v5::Filter::new(filter, qos)];
         return written(v5::Subscribe { pkid, filters, properties: None }.write(out));
     }
-    written(v4::Subscribe { pkid, ..v4::Subscribe::new(filter, old::QoS::AtLeastOnce) }.write(out))
+    let qos = if acknowledged { old::QoS::AtLeastOnce } else { old::QoS::AtMostOnce };
+    written(v4::Subscribe { pkid, ..v4::Subscribe::new(filter, qos) }.write(out))
+}
+
+pub(super) fn write_unsubscribe(
+    out: &mut BytesMut,
+    version: MqttVersion,
+    filter: &str,
+    pkid: u16,
+) -> Result<(), Malformed> {
+    if version == MqttVersion::V5 {
+        return written(v5::Unsubscribe { pkid, ..v5::Unsubscribe::new(filter, None) }.write(out));
+    }
+    written(v4::Unsubscribe { pkid, ..v4::Unsubscribe::new(filter) }.write(out))
 }
 
 /// The same in both versions.
@@ -174,7 +192,7 @@ pub(super) fn read(bytes: &mut BytesMut, version: MqttVersion) -> Result<Option<
         (3, _) => read_publish(&mut frame, version)?,
         (4, &[high, low, ref rest @ ..]) => Packet::PubAck(u16::from_be_bytes([high, low]), first_reason(rest)),
         (9, &[high, low, .., code]) => Packet::SubAck(u16::from_be_bytes([high, low]), code < 0x80),
-        (13, []) => Packet::Other,
+        (11, _) | (13, []) => Packet::Other,
         (14, rest) => Packet::Disconnect(first_reason(rest)),
         _ => return Err(Malformed),
     }))

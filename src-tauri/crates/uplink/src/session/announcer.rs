@@ -67,8 +67,13 @@ impl Announcer {
         self.retains = false;
     }
 
-    pub fn will(&self) -> Publish {
-        self.ua_status(State::Error).unwrap_or_else(|| self.status(report::WILL.into()))
+    /// They follow the devices that are announced.
+    pub fn topics(&self) -> Topics {
+        self.topics.clone()
+    }
+
+    pub fn will(&self, context: &Context) -> Publish {
+        self.ua_status(State::Error).unwrap_or_else(|| self.status(report::will(context)))
     }
 
     pub(super) fn farewells(&self, context: &Context) -> impl Iterator<Item = Publish> + use<> {
@@ -84,10 +89,15 @@ impl Announcer {
 
     pub(super) fn devices_changed(&mut self, context: &Context) {
         let devices = context.plant.devices();
+        self.topics.set_devices(&devices);
         self.opcua.iter_mut().for_each(|ua| ua.set_devices(devices.iter().map(|device| device.name.as_str())));
         for device in &devices {
             if self.devices.get(&device.name).is_none_or(|old| !Arc::ptr_eq(old, device) && old != device) {
                 self.due.insert(Announcement::Meta(device.name.clone()));
+                // A change of area or line can move its topics.
+                let own = self.stored.range((device.name.clone(), String::new())..).map(|(key, _)| key.clone());
+                let own = own.take_while(|(name, _)| *name == device.name);
+                self.due.extend(own.map(|(name, leaf)| Announcement::Stored(name, leaf)));
             }
             // One device's coming or going can renumber the others.
             self.due.extend(self.opcua.as_ref().map(|_| Announcement::UaMetadata(device.name.clone())));

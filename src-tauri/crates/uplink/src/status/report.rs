@@ -9,7 +9,11 @@ use serde_json::{Map, Value, json};
 use crate::telemetry::Context;
 
 /// A will is fixed when the connection is made, so it holds nothing that would be stale by the time it is sent.
-pub(crate) const WILL: &str = concat!(r#"{"online":false,"version":""#, env!("CARGO_PKG_VERSION"), r#""}"#);
+pub(crate) fn will(context: &Context) -> Vec<u8> {
+    let (gateway, site) = (&context.gateway.name, &context.gateway.site);
+    let will = json!({ "online": false, "version": env!("CARGO_PKG_VERSION"), "gateway": gateway, "site": site });
+    will.to_string().into_bytes()
+}
 
 /// Set by the first uplink to start, so that a reload does not set it back.
 pub(crate) static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -21,6 +25,13 @@ pub(crate) fn payload(context: &Context, online: bool, token_expires_ms: Option<
     let status = json!({
         "online": online,
         "version": env!("CARGO_PKG_VERSION"),
+        "gateway": context.gateway.name,
+        "site": context.gateway.site,
+        "format": context.config.format,
+        "status_interval_ms": context.config.status_interval.as_millis() as u64,
+        "batch_timeout_ms": context.config.batch_timeout.as_millis() as u64,
+        "aligned_scans": context.gateway.align_scans,
+        "standby": context.plant.standby(),
         "epoch": context.store.epoch(),
         "ts_ms": now_ms,
         "uptime_s": STARTED.elapsed().as_secs(),

@@ -7,17 +7,17 @@ use floorwatch_model::Format;
 use super::column::Kind;
 use super::{MAX_GROUPS, MAX_TAGS, VERSION, unzigzag};
 use crate::cursor::Cursor;
-use crate::decode::within_limit;
+use crate::decode::within;
 use crate::json::{Json, close_group, open_group};
 use crate::record::{Fault, Part};
 use crate::rows::Rows;
 use crate::text::{close_list, into_string, write_string};
 use crate::{DecodeError, Decoded, MAX_PAYLOAD_BYTES};
 
-pub(crate) fn decode(body: &[u8]) -> Decoded {
-    let mut sections = Sections { cursor: Cursor::new(body), budget: MAX_PAYLOAD_BYTES };
+pub(crate) fn decode(body: &[u8], json_limit: usize) -> Decoded {
+    let mut sections = Sections { cursor: Cursor::new(body), budget: MAX_PAYLOAD_BYTES.min(json_limit) };
     let table = match sections.cursor.byte() {
-        Ok(VERSION) => sections.next(Table::read),
+        Ok(VERSION) => sections.next(|cursor| Table::read(cursor, json_limit)),
         Ok(version) => Err(DecodeError::UnknownVersion(version)),
         Err(error) => Err(error),
     };
@@ -66,6 +66,7 @@ impl Sections<'_> {
 
 struct Table {
     json: Json,
+    json_limit: usize,
     device: String,
     groups: usize,
     part: Option<Part>,
@@ -91,7 +92,7 @@ struct Row {
 }
 
 impl Table {
-    fn read(cursor: &mut Cursor) -> Result<Self, DecodeError> {
+    fn read(cursor: &mut Cursor, json_limit: usize) -> Result<Self, DecodeError> {
         let json = Json::new(cursor.text()?, cursor.text()?);
         let device = cursor.text()?.to_owned();
         let groups = cursor.count(MAX_GROUPS, "groups")?;
@@ -104,7 +105,7 @@ impl Table {
             write_string(&mut key, str::from_utf8(&name).map_err(|_| DecodeError::damaged("a name is not UTF-8"))?);
             key.push(b':');
             key_bytes += key.len();
-            within_limit(key_bytes)?;
+            within(key_bytes, json_limit)?;
             keys.push(key);
         }
         let columns = keys.into_iter().map(|key| {
@@ -112,7 +113,7 @@ impl Table {
             Ok(Column { key, kind: Kind::read(cursor)?, elements, previous: Vec::new() })
         });
         let columns = columns.collect::<Result<_, DecodeError>>()?;
-        Ok(Self { json, device, groups, part: (part.of > 0).then_some(part), columns, seq: 0, ts_ms: 0 })
+        Ok(Self { json, json_limit, device, groups, part: (part.of > 0).then_some(part), columns, seq: 0, ts_ms: 0 })
     }
 
     /// `json_bytes` is the size of what has been decoded before.
@@ -125,7 +126,7 @@ impl Table {
         for (row, seq) in rows.iter_mut().zip(seqs) {
             open_group(&mut row.values, &self.device, seq, step(cursor, &mut self.ts_ms)? as i64, self.part);
             json_bytes += row.values.len();
-            within_limit(json_bytes)?;
+            within(json_bytes, self.json_limit)?;
         }
         let (height, cells) = (rows.len(), rows.len() * self.columns.len());
         let present = cursor.take(cells.div_ceil(8))?;
@@ -142,7 +143,7 @@ impl Table {
             }
             out.push(b',');
             json_bytes += out.len() - start;
-            within_limit(json_bytes)?;
+            within(json_bytes, self.json_limit)?;
         }
         Ok(rows)
     }

@@ -1,0 +1,101 @@
+//! Retained topics: clearing a retired gateway's, and asking again for those that the broker left out.
+//!
+//! A broker answers a subscription with all its retained messages at once, and drops those that overflow its queue
+//! for the client. One gateway's worth fits.
+
+use std::ops::Range;
+
+use floorwatch_model::Stamp;
+
+use super::clock::Now;
+use super::{GatewayState, Watcher};
+
+/// Half of Mosquitto's default queue.
+const FLOOD: usize = 500;
+const DEEPEST_PREFIX: usize = 5;
+const SETTLE_MS: i64 = 1000;
+const CHECK_EVERY_MS: i64 = 5000;
+/// How long readings are kept of a machine that nothing describes, such as a removed one's backlog.
+const UNDESCRIBED_MS: i64 = 600_000;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum ForgetError {
+    #[error("That gateway is still sending. Stop it first, or it will show again at once.")]
+    StillRunning,
+    #[error("There is no connection to the broker, which holds the gateway's last messages. Try again once there is.")]
+    NoBroker,
+}
+
+/// Every topic below a prefix: `0` follows `/`.
+pub(super) fn under(prefix: &str) -> Range<String> {
+    format!("{prefix}/")..format!("{prefix}0")
+}
+
+impl Watcher {
+    /// Drops a gateway here, and clears its retained topics, which drops it for every other watcher too.
+    pub fn forget(&mut self, prefix: &str, now: Stamp) -> Result<(), ForgetError> {
+        let Some(gateway) = self.gateways.get(prefix) else { return Ok(()) };
+        self.broker.as_ref().ok_or(ForgetError::NoBroker)?;
+        if matches!(gateway.state(self.now(now)), GatewayState::Online | GatewayState::Delayed) {
+            return Err(ForgetError::StillRunning);
+        }
+        for topic in self.remove_gateway(prefix) {
+            self.to_clear.extend(["meta", "active"].map(|leaf| format!("{topic}/{leaf}")));
+        }
+        self.to_clear.push_back(format!("{prefix}/status"));
+        Ok(())
+    }
+
+    pub fn next_to_clear(&mut self) -> Option<String> {
+        self.to_clear.pop_front()
+    }
+
+    /// A filter whose retained messages are wanted again.
+    pub fn next_to_fetch(&mut self, now: Stamp) -> Option<String> {
+        let now = self.now(now);
+        if self.to_fetch.is_empty() && now.steady_ms >= self.check_retained_at_ms {
+            self.check_retained_at_ms = now.steady_ms + CHECK_EVERY_MS;
+            self.drop_undescribed(now);
+            self.to_fetch = self.left_out();
+        }
+        self.to_fetch.pop()
+    }
+
+    pub(super) fn await_retained(&mut self, now: Now) {
+        (self.retained_count, self.check_retained_at_ms) = (0, now.steady_ms + SETTLE_MS);
+        self.to_fetch.clear();
+    }
+
+    pub(super) fn note_retained(&mut self, now: Now) {
+        self.check_retained_at_ms = now.steady_ms + SETTLE_MS;
+        self.retained_count += 1;
+        if self.retained_count == FLOOD {
+            self.to_fetch = self.filters.iter().flat_map(|filter| status_filters(filter)).collect();
+        }
+    }
+
+    /// After a flood there is no telling what is missing, so each gateway is asked for once.
+    fn left_out(&mut self) -> Vec<String> {
+        let unasked = self.gateways.iter_mut().filter(|(_, gateway)| self.retained_count >= FLOOD && !gateway.fetched);
+        let ask = |(prefix, gateway): (&String, &mut super::Gateway)| {
+            gateway.fetched = true;
+            format!("{prefix}/#")
+        };
+        unasked.map(ask).collect()
+    }
+
+    fn drop_undescribed(&mut self, now: Now) {
+        let is_idle = |machine: &super::Machine| {
+            machine.meta.is_none() && machine.active.is_none() && now.steady_ms - machine.heard_ms > UNDESCRIBED_MS
+        };
+        for (_, machine) in self.machines.extract_if(.., |_, machine| is_idle(machine)) {
+            machine.release(&mut self.budget);
+        }
+    }
+}
+
+/// The filters that match only the `status` topics among those of a filter that ends in `#`.
+fn status_filters(filter: &str) -> impl Iterator<Item = String> {
+    let above = filter.strip_suffix('#').unwrap_or(filter);
+    (0..=DEEPEST_PREFIX).map(move |levels| format!("{above}{}status", "+/".repeat(levels)))
+}

@@ -1,0 +1,62 @@
+//! A [`Watcher`] on a connection of its own.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use floorwatch_model::{FleetSettings, Stamp};
+use floorwatch_uplink::{Request, Subscriber, Subscription};
+use parking_lot::Mutex;
+
+use crate::{ForgetError, Scene, Watcher};
+
+pub struct Watching {
+    shared: Arc<Shared>,
+    _subscription: Subscription,
+}
+
+struct Shared(Mutex<Watcher>);
+
+impl Watching {
+    pub fn start(settings: &FleetSettings, gateway: &str, install: &str) -> Self {
+        let watcher = Watcher::new(settings.watch.clone(), settings.uplink.topic_prefix.clone(), Stamp::now());
+        let shared = Arc::new(Shared(Mutex::new(watcher)));
+        let subscription = Subscription::start(settings.uplink.clone(), gateway, install, shared.clone());
+        Self { shared, _subscription: subscription }
+    }
+
+    /// Messages wait while `look` runs.
+    pub fn with_scene<T>(&self, look: impl FnOnce(Scene) -> T) -> T {
+        look(self.shared.0.lock().scene(Stamp::now()))
+    }
+
+    pub fn forget(&self, gateway: &str) -> Result<(), ForgetError> {
+        self.shared.0.lock().forget(gateway, Stamp::now())
+    }
+}
+
+impl Subscriber for Shared {
+    const PURPOSE: &str = "fleet";
+    const ASK_EVERY: Duration = Duration::from_millis(500);
+
+    fn connected(&self, broker: String) -> Vec<String> {
+        self.0.lock().connected(broker, Stamp::now())
+    }
+
+    fn lost(&self, cause: String) {
+        self.0.lock().lost(cause, Stamp::now());
+    }
+
+    fn received(&self, topic: &str, payload: &[u8], retained: bool) {
+        self.0.lock().receive(topic, payload, retained, Stamp::now());
+    }
+
+    fn refused(&self, topic: &str) {
+        self.0.lock().refused(topic);
+    }
+
+    fn next_request(&self, may_fetch: bool) -> Option<Request> {
+        let mut watcher = self.0.lock();
+        let clear = watcher.next_to_clear().map(|topic| Request::Publish { topic, payload: Vec::new(), retain: true });
+        clear.or_else(|| may_fetch.then(|| watcher.next_to_fetch(Stamp::now())).flatten().map(Request::Fetch))
+    }
+}

@@ -1,0 +1,5 @@
+mod limits;
+mod pair;
+mod present;
+mod rig;
+mod scene;

@@ -1,0 +1,174 @@
+//! A further connection to an uplink's brokers, for listening. It keeps nothing, and delivers nothing from the store.
+
+use std::collections::HashMap;
+use std::future::pending;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_model::Uplink;
+use tokio::time::{MissedTickBehavior, interval, sleep, sleep_until};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::credentials::{Credentials, default_client_id};
+use crate::failure::Failure;
+use crate::mqtt::{Connection, Dialer, Incoming, Publish};
+use crate::status::LASTING;
+use crate::troubles::Troubles;
+
+const TRY_FIRST_BROKER_EVERY: Duration = Duration::from_secs(30);
+
+pub enum Request {
+    Publish {
+        topic: String,
+        payload: Vec<u8>,
+        retain: bool,
+    },
+    /// Asks for the retained messages that match a filter, and for nothing after them.
+    Fetch(String),
+}
+
+/// Called on the subscription's own thread.
+pub trait Subscriber: Send + Sync + 'static {
+    /// Ends the client id.
+    const PURPOSE: &str;
+    /// How often [`Self::next_request`] is asked, at least.
+    const ASK_EVERY: Duration;
+
+    /// A topic and a payload. It is sent however the connection ends.
+    fn will(&self) -> Option<(String, Vec<u8>)> {
+        None
+    }
+
+    /// Gives the filters to subscribe to.
+    fn connected(&self, broker: String) -> Vec<String>;
+    /// Also after each round of brokers that fails.
+    fn lost(&self, cause: String);
+    fn received(&self, topic: &str, payload: &[u8], retained: bool);
+    /// A filter, or a topic that was published.
+    fn refused(&self, topic: &str);
+    fn next_request(&self, may_fetch: bool) -> Option<Request>;
+}
+
+/// Runs until it is dropped.
+pub struct Subscription {
+    _stop: DropGuard,
+}
+
+impl Subscription {
+    pub fn start<S: Subscriber>(config: Arc<Uplink>, gateway: &str, install: &str, subscriber: Arc<S>) -> Self {
+        let own_id = config.client_id.clone().unwrap_or_else(|| default_client_id(gateway, install, 0));
+        let client_id = Some(format!("{own_id}-{}", S::PURPOSE));
+        let config = Arc::new(Uplink { client_id, ..Uplink::clone(&config) });
+        let (stop, listener) = (CancellationToken::new(), subscriber.clone());
+        let stopped = stop.clone();
+        let started = tokio::runtime::Builder::new_current_thread().enable_all().build().and_then(|runtime| {
+            std::thread::Builder::new().name(S::PURPOSE.to_owned()).spawn(move || {
+                runtime.block_on(stopped.run_until_cancelled(keep_listening(config, listener)));
+                // A name look-up cannot be cancelled.
+                runtime.shutdown_background();
+            })
+        });
+        if let Err(error) = started {
+            subscriber.lost(format!("The connection could not start: {error}. Restart Floorwatch"));
+        }
+        Self { _stop: stop.drop_guard() }
+    }
+}
+
+async fn keep_listening<S: Subscriber>(config: Arc<Uplink>, subscriber: Arc<S>) {
+    let (mut troubles, mut logged) = (Troubles::default(), None);
+    loop {
+        let started = Instant::now();
+        // A task of its own, so that a panic ends one connection only.
+        let round = tokio::spawn(connect_and_listen(config.clone(), subscriber.clone())).await;
+        let cause = round.unwrap_or_else(|_| "It stopped with a fault. Please report it, with the log".to_owned());
+        if started.elapsed() >= LASTING {
+            troubles = Troubles::default();
+        }
+        if logged.replace(cause.clone()).as_ref() != Some(&cause) {
+            tracing::warn!("The {} connection of uplink {} is down: {cause}", S::PURPOSE, config.name);
+        }
+        subscriber.lost(cause);
+        sleep_until((started + troubles.next_wait(fastrand::f64())).into()).await;
+    }
+}
+
+/// One round of the brokers. Gives the reason for its end.
+async fn connect_and_listen<S: Subscriber>(config: Arc<Uplink>, subscriber: Arc<S>) -> String {
+    let credentials = match Credentials::load(&config, "") {
+        Ok(credentials) => credentials,
+        Err(failure) => return failure.message,
+    };
+    let (mut dialer, mut failures) = (Dialer::new(config), Vec::new());
+    let mut will = || subscriber.will().map(|(topic, payload)| Publish::new(topic, payload));
+    for (index, broker) in credentials.brokers.iter().enumerate() {
+        let connection = match dialer.dial(broker, &credentials, &mut will).await {
+            Ok(connection) => connection,
+            Err(failure) => {
+                failures.push(format!("{broker}: {failure}"));
+                continue;
+            }
+        };
+        // Uplinks go back to the first broker, and brokers that are no cluster do not share their messages.
+        let first_is_back = async {
+            if index == 0 {
+                return pending().await;
+            }
+            loop {
+                sleep(TRY_FIRST_BROKER_EVERY).await;
+                if let Ok(trial) = dialer.dial(&credentials.brokers[0], &credentials, &mut || None).await {
+                    return trial.close().await;
+                }
+            }
+        };
+        return tokio::select! {
+            Err(failure) = listen(connection, subscriber.connected(broker.to_string()), &*subscriber) => failure.message,
+            () = first_is_back => "It is moving back to the first broker".to_owned(),
+        };
+    }
+    failures.join(". ")
+}
+
+async fn listen<S: Subscriber>(
+    mut connection: Connection,
+    filters: Vec<String>,
+    subscriber: &S,
+) -> Result<(), Failure> {
+    filters.iter().try_for_each(|filter| connection.listen(filter.clone()))?;
+    let (mut unanswered, mut fetching, mut ask) = (HashMap::new(), None, true);
+    let mut ticks = interval(S::ASK_EVERY);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        while ask && unanswered.len() < connection.limits.in_flight {
+            match subscriber.next_request(fetching.is_none()) {
+                Some(Request::Publish { topic, payload, retain }) => {
+                    let message = Publish { retain, ..Publish::new(topic, payload) };
+                    unanswered.insert(connection.publish(&message)?, message.topic);
+                }
+                Some(Request::Fetch(filter)) => connection.listen(fetching.insert(filter).clone())?,
+                None => break,
+            }
+        }
+        let incoming = tokio::select! {
+            biased;
+            _ = ticks.tick() => None,
+            incoming = connection.next() => Some(incoming?),
+        };
+        ask = !matches!(incoming, Some(Incoming::Message(_) | Incoming::Progress));
+        match incoming {
+            Some(Incoming::Message(message)) => subscriber.received(&message.topic, &message.payload, message.retain),
+            Some(Incoming::Answer { id, reason }) => {
+                unanswered.remove(&id).iter().filter(|_| reason.is_refusal()).for_each(|it| subscriber.refused(it));
+            }
+            Some(Incoming::Subscribed { filter, granted }) => {
+                if !granted {
+                    subscriber.refused(&filter);
+                }
+                if fetching.take_if(|wanted| *wanted == filter).is_some() && !filters.contains(&filter) {
+                    connection.unsubscribe(&filter)?;
+                }
+            }
+            Some(Incoming::Progress) | None => {}
+        }
+    }
+}

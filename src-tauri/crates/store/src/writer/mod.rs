@@ -54,10 +54,11 @@ impl Writer {
     pub fn run(mut self) {
         loop {
             self.wait_until_due();
-            let tidy = self.tidying.is_due(&self.shared.state.lock().ledger) || self.reserve.is_spent();
+            let is_due = self.tidying.is_due(&self.shared.state.lock().ledger);
             let (mut batch, last_seq, closing) = {
                 let mut inbox = self.shared.inbox.lock();
                 (inbox.due, inbox.closed) = (None, inbox.closing);
+                let tidy = self.reserve.is_spent() || (is_due && !self.tidying.gives_way(&inbox.batch, Instant::now()));
                 let last_seq = (tidy || inbox.closing).then(|| inbox.last_seq.clone());
                 (std::mem::take(&mut inbox.batch), last_seq, inbox.closing)
             };

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Device, LinkChange, Profile, Site, Stamp};
@@ -28,6 +29,8 @@ pub(crate) struct Board {
     pub silenced: u64,
     /// The desktop has been told of calls up to this event.
     pub announced: u64,
+    /// The rows that the store has been handed and has yet to commit.
+    pub unwritten: Arc<AtomicUsize>,
     watches: u64,
 }
 
@@ -73,6 +76,7 @@ impl Board {
             troubles: BTreeMap::new(),
             silenced: 0,
             announced: last_id,
+            unwritten: Arc::default(),
             watches: 0,
         };
         board.log.last_id = last_id;

@@ -35,7 +35,15 @@ impl Drop for Shared {
 }
 
 impl AlarmCentre {
+    /// The store does not read the alarms' tables when it opens, so damage to them shows only here.
     pub fn start(store: Store, site: &Site) -> Result<Self, AlarmError> {
+        Self::resume(store.clone(), site).or_else(|error| {
+            store.replace_damaged(error.damage().ok_or(error)?);
+            Self::resume(store, site)
+        })
+    }
+
+    fn resume(store: Store, site: &Site) -> Result<Self, AlarmError> {
         let origin =
             Origin { gateway: site.gateway.name.clone(), site: site.gateway.site.clone(), epoch: store.epoch() };
         let sql = store.reader()?;
@@ -63,7 +71,9 @@ impl AlarmCentre {
             board.take(post);
         }
         let result = work(&mut board);
-        self.store_changes(&mut board, Some(Instant::now()));
+        if !board.holds_back(&self.shared.store, &self.shared.notifier) {
+            self.store_changes(&mut board, Some(Instant::now()));
+        }
         result
     }
 

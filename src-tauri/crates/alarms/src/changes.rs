@@ -1,17 +1,42 @@
 //! The board's changes as one job for the store, and its states read back at a start.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use floorwatch_notify::{Enqueue, Notifier, Origin};
-use floorwatch_store::{Commit, Job};
+use floorwatch_store::{Commit, Dropped, Job, Store};
 use rusqlite::{Connection, params};
 
 use crate::board::Board;
 use crate::entry::Record;
-use crate::{AlarmKey, JournalRow, journal, payload};
+use crate::{AlarmKey, JournalRow, Trouble, journal, payload};
 
 /// In a flood, a device's `active` message is rewritten no more often than this. The next tick catches up.
 const LIST_PAUSE: Duration = Duration::from_millis(200);
+/// While the disk fails, the store is handed about this many rows, and the board keeps as many events again.
+const MOST_UNWRITTEN: usize = 20_000;
+/// What a row takes in memory, roughly.
+const ROW_BYTES: usize = 300;
+
+/// Counts among the board's unwritten rows, until the store lets go of it.
+struct Unwritten {
+    rows: usize,
+    total: Arc<AtomicUsize>,
+}
+
+impl Unwritten {
+    fn new(rows: usize, total: &Arc<AtomicUsize>) -> Self {
+        total.fetch_add(rows, Ordering::Relaxed);
+        Self { rows, total: total.clone() }
+    }
+}
+
+impl Drop for Unwritten {
+    fn drop(&mut self) {
+        self.total.fetch_sub(self.rows, Ordering::Relaxed);
+    }
+}
 
 pub(crate) struct Changes {
     origin: Origin,
@@ -20,9 +45,29 @@ pub(crate) struct Changes {
     /// An empty payload clears the topic of a device that is gone.
     lists: Vec<(String, Vec<u8>)>,
     notices: Option<Enqueue>,
+    _unwritten: Unwritten,
 }
 
 impl Board {
+    /// Whether the changes stay on the board for now, where each alarm's state takes room only once.
+    pub fn holds_back(&mut self, store: &Store, notifier: &Notifier) -> bool {
+        if self.unwritten.load(Ordering::Relaxed) < MOST_UNWRITTEN || store.health().write_error.is_none() {
+            return false;
+        }
+        // These go out from memory alone. Stored late, they would be sent again after a restart.
+        drop(notifier.enqueue(&std::mem::take(&mut self.log.notices), Instant::now()));
+        if self.log.events.len() > MOST_UNWRITTEN {
+            let oldest = self.log.events.len() - MOST_UNWRITTEN / 2;
+            let times: Vec<_> = self.log.events.drain(..oldest).map(|row| row.ts_ms).collect();
+            let (from_ms, to_ms) = (times.iter().copied().min(), times.iter().copied().max());
+            store.count_lost(Dropped { values: 0, events: oldest as u64, from_ms, to_ms });
+            let detail = format!("{oldest} alarm events were given up, as they could not be stored.");
+            tracing::warn!("{detail}");
+            self.report(Trouble::DataDropped, "alarm journal", Some(detail));
+        }
+        true
+    }
+
     /// With no `now`, every list that is out of date is rewritten.
     pub fn take_changes(&mut self, notifier: &Notifier, now: Option<Instant>) -> Option<Changes> {
         let mut lists = Vec::new();
@@ -39,11 +84,13 @@ impl Board {
         if lists.is_empty() && self.log.changed.is_empty() {
             return None;
         }
-        let records = (std::mem::take(&mut self.log.changed).into_iter())
+        let records: Vec<_> = (std::mem::take(&mut self.log.changed).into_iter())
             .filter_map(|key| self.entry(&key).map(|entry| (key, entry.record.clone())))
             .collect();
         let notices = std::mem::take(&mut self.log.notices);
+        let list_rows: usize = lists.iter().map(|(_, list)| 1 + list.len() / ROW_BYTES).sum();
         Some(Changes {
+            _unwritten: Unwritten::new(self.log.events.len() + records.len() + list_rows, &self.unwritten),
             origin: self.origin.clone(),
             events: std::mem::take(&mut self.log.events),
             records,
@@ -85,8 +132,11 @@ fn save(sql: &Connection, records: &[(AlarmKey, Record)]) -> rusqlite::Result<()
 pub(crate) fn load_records(sql: &Connection) -> rusqlite::Result<Vec<(AlarmKey, Record)>> {
     let mut select = sql.prepare("SELECT device, alarm, record FROM alarm_states")?;
     let rows = select.query_map([], |row| {
-        let key = AlarmKey { device: row.get(0)?, alarm: row.get(1)? };
-        let record = serde_json::from_str(&row.get::<_, String>(2)?).unwrap_or_else(|fault| {
+        // A flipped bit can leave text that is not UTF-8, which must not keep the gateway from starting.
+        let text =
+            |column| row.get_ref(column).map(|cell| String::from_utf8_lossy(cell.as_bytes().unwrap_or_default()));
+        let key = AlarmKey::new(&text(0)?, &text(1)?);
+        let record = serde_json::from_str(&text(2)?).unwrap_or_else(|fault| {
             tracing::error!(
                 "the stored state of {:?} on {:?} is damaged, so it starts anew: {fault}",
                 key.alarm,

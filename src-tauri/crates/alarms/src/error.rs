@@ -12,6 +12,16 @@ pub enum AlarmError {
     Thread(#[from] std::io::Error),
 }
 
+impl AlarmError {
+    /// What is wrong with the file, if trying again cannot help.
+    pub(crate) fn damage(&self) -> Option<String> {
+        let (Self::Journal(error) | Self::Notify(floorwatch_notify::StartError::Queue(error))) = self else {
+            return None;
+        };
+        (error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseCorrupt)).then(|| error.to_string())
+    }
+}
+
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ActionError {
     #[error("Enter your name or your shift, so that the journal shows who did this.")]

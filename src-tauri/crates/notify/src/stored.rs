@@ -51,8 +51,12 @@ impl Job for Dequeue {
 pub(crate) fn load(sql: &Connection) -> rusqlite::Result<Vec<(String, Notice)>> {
     let mut select = sql.prepare("SELECT route, notice FROM notifications ORDER BY event")?;
     let mut notices = Vec::new();
-    for row in select.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?)))? {
-        let (route, json) = row?;
+    let mut rows = select.query([])?;
+    while let Some(row) = rows.next()? {
+        // A flipped bit can leave text that is not UTF-8, which must not keep the gateway from starting.
+        let text =
+            |column| row.get_ref(column).map(|cell| String::from_utf8_lossy(cell.as_bytes().unwrap_or_default()));
+        let (route, json) = (text(0)?.into_owned(), text(1)?);
         match serde_json::from_str(&json) {
             Ok(notice) => notices.push((route, notice)),
             Err(fault) => tracing::error!("a notification for {route:?} is damaged, and will not be sent: {fault}"),

@@ -13,7 +13,7 @@ use crate::database::{DATABASE_FILE, open_for_reading};
 use crate::inbox::LONGEST_WAIT;
 use crate::shared::Shared;
 use crate::writer::Writer;
-use crate::{Feed, Job, Queue, StoreError, StoreHealth};
+use crate::{Dropped, Feed, Job, Queue, StoreError, StoreHealth};
 
 /// Closes when its last clone is dropped.
 #[derive(Clone)]
@@ -74,6 +74,18 @@ impl Store {
     pub fn write(&self, job: Box<dyn Job>) {
         self.0.shared.inbox.lock().batch.jobs.push(job);
         self.0.shared.commit_now();
+    }
+
+    /// For what was given up before it was handed in. Every uplink counts it as dropped.
+    pub fn count_lost(&self, lost: Dropped) {
+        self.0.shared.state.lock().ledger.add_loss(lost);
+        self.0.shared.commit_lazily();
+    }
+
+    /// For damage that a [`Self::reader`] has met. Blocks until a new database has taken its place, or that has failed.
+    pub fn replace_damaged(&self, damage: String) {
+        self.0.shared.state.lock().damage = Some(damage);
+        self.flush();
     }
 
     /// Read-only. It stays on the file that it opened, so open another when [`Self::epoch`] changes.

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod actions;
+mod faults;
 mod lifecycle;
 mod records;
 mod rig;

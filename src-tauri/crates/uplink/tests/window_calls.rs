@@ -3,15 +3,17 @@
 
 mod common;
 
+use std::io::{Read, Write};
+use std::net::TcpListener;
 use std::path::Path;
 use std::process::Command;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use common::{Mosquitto, NoMachines, free_port, site, wait_until};
-use floorwatch_model::{Broker, DataType, Group, ReadingsWriter, Schema, Source, Stamp, TagSchema, Uplink};
+use floorwatch_model::{Broker, DataType, Device, Group, ReadingsWriter, Schema, Source, Stamp, TagSchema, Uplink};
 use floorwatch_store::Store;
 use floorwatch_uplink::ConnectionStage::{Dns, Files, Login, Permission, Tcp, Tls};
-use floorwatch_uplink::{BrokerTest, CredentialKind, UplinkHandle, UplinkState, test_connection};
+use floorwatch_uplink::{BrokerTest, CredentialKind, Plant, UplinkHandle, UplinkState, test_connection};
 
 const OPEN: &str = "allow_anonymous true";
 
@@ -98,7 +100,7 @@ async fn the_status_shows_a_refusal_then_an_outage() {
     let status = uplink.status();
     assert_eq!((status.state, status.mqtt_version.as_deref()), (UplinkState::Connected, Some("5")));
     assert!(status.refused[0].topic.ends_with("barred/data") && status.refused[0].reason.contains("not authorized"));
-    assert_eq!(status.oldest_ts_ms, Some(1234));
+    assert_eq!((status.oldest_ts_ms, status.down_for_s), (Some(1234), None));
     let expiry = status.expiry.unwrap();
     assert_eq!(expiry.kind, CredentialKind::CaCertificate);
     assert_eq!(((expiry.at_ms - Stamp::now().unix_ms) as f64 / 86_400_000.0).round(), 3.0);
@@ -109,5 +111,56 @@ async fn the_status_shows_a_refusal_then_an_outage() {
     let status = uplink.status();
     assert!(status.state == UplinkState::Down && status.down_for_s.is_some(), "{status:?}");
     assert_eq!(status.backlog.last().unwrap().values, 2);
+    uplink.stop().await;
+}
+
+fn start(folder: &Path, port: u16, keys: &str, plant: Arc<dyn Plant>) -> UplinkHandle {
+    let (site, store) = (site(folder, &plain(port), keys), Store::open(folder).unwrap());
+    store.set_consumers(&site.uplinks, false);
+    UplinkHandle::start(site.uplinks[0].clone(), site.gateway, store, plant)
+}
+
+#[test]
+fn a_broker_that_answers_only_the_login_ends_no_outage() {
+    const LOGIN_ACCEPTED: [u8; 5] = [0x20, 3, 0, 0, 0];
+    let (folder, listener) = (tempfile::tempdir().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let uplink = start(folder.path(), listener.local_addr().unwrap().port(), "", Arc::new(NoMachines));
+    let (mut stream, _) = listener.accept().unwrap();
+    stream.read_exact(&mut [0]).unwrap();
+    stream.write_all(&LOGIN_ACCEPTED).unwrap();
+    wait_until("the login", || uplink.status().state == UplinkState::Connected);
+    assert!(uplink.status().down_for_s.is_some());
+}
+
+struct Machines(Mutex<Vec<Arc<Device>>>);
+
+impl Plant for Machines {
+    fn devices(&self) -> Vec<Arc<Device>> {
+        self.0.lock().unwrap().clone()
+    }
+
+    fn link(&self, _: &str) -> Option<bool> {
+        None
+    }
+
+    fn current(&self, _: &str) -> Option<Group> {
+        None
+    }
+}
+
+#[tokio::test]
+async fn a_refused_description_is_forgotten_with_its_machine() {
+    let folder = tempfile::tempdir().unwrap();
+    let profile = r#"{"protocol": "modbus-tcp",
+        "tags": [{"id": 1, "name": "t", "table": "holding", "addr": 0, "type": "uint16"}]}"#;
+    std::fs::write(folder.path().join("press.json"), profile).unwrap();
+    let loaded = floorwatch_model::load_profile_file(&folder.path().join("press.json"));
+    let machines = Arc::new(Machines(Mutex::new(vec![loaded.device.unwrap().into()])));
+    let broker = barring(folder.path(), "floorwatch/test/hmi/+/meta");
+    let uplink = start(folder.path(), broker.port, "", machines.clone());
+    wait_until("the refusal", || uplink.status().refused_count == 1);
+    machines.0.lock().unwrap().clear();
+    uplink.devices_changed();
+    wait_until("its end", || uplink.status().refused_count == 0 && uplink.status().state == UplinkState::Connected);
     uplink.stop().await;
 }

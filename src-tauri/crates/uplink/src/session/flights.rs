@@ -66,6 +66,9 @@ impl Session<'_> {
         }
         let bytes = flight.message.packet_bytes();
         self.window.answered(bytes, flight.bytes_ahead, now.saturating_duration_since(flight.sent));
+        if self.largest_answered == 0 {
+            self.context.status.set_answered();
+        }
         self.largest_answered = self.largest_answered.max(bytes);
         flight.answer = if reason.is_refusal() { Answer::Refused(reason.to_string()) } else { Answer::Accepted };
         self.settle(now);
@@ -81,6 +84,8 @@ impl Session<'_> {
                 (Purpose::Void, _) => {}
                 (Purpose::Announcement(Announcement::Clear(topic)), answer) => {
                     self.announcer.cleared(self.context, &topic, !matches!(answer, Answer::Accepted));
+                    // Nothing more will be sent there, so nothing else would end a refusal of it.
+                    self.accepted(&topic, Purpose::Void);
                 }
                 // The broker's limit has come down since, so the log must be read and split anew.
                 (Purpose::Probe, Answer::TooLarge) => self.accepted(&message.topic, Purpose::Probe),

@@ -137,6 +137,14 @@ struct Connected {
     broker: String,
     version: MqttVersion,
     since: Instant,
+    /// The broker has answered a message, and not only the login.
+    answered: bool,
+}
+
+impl Connected {
+    fn has_worked_for(&self, time: Duration) -> bool {
+        self.answered && self.since.elapsed() >= time
+    }
 }
 
 impl StatusCell {
@@ -161,13 +169,18 @@ impl StatusCell {
         if is_first {
             live.first_broker.clone_from(&broker);
         }
-        (live.connected, live.retry_at) = (Some(Connected { broker, version, since: Instant::now() }), None);
+        let connected = Connected { broker, version, since: Instant::now(), answered: false };
+        (live.connected, live.retry_at) = (Some(connected), None);
+    }
+
+    pub fn set_answered(&self) {
+        self.live.lock().connected.iter_mut().for_each(|connected| connected.answered = true);
     }
 
     /// `had_worked` ends an outage however short the connection was.
     pub fn set_disconnected(&self, had_worked: bool) {
         let mut live = self.live.lock();
-        if live.connected.take().is_some_and(|connected| had_worked || connected.since.elapsed() >= LASTING) {
+        if live.connected.take().is_some_and(|connected| had_worked || connected.has_worked_for(LASTING)) {
             live.down_since = Instant::now();
         }
         (live.refused, live.note) = ((Vec::new(), 0), None);
@@ -214,6 +227,9 @@ impl StatusCell {
         let room = self.store.health().free_disk_bytes.map_or(room, |free| free.min(room));
         let (live, now) = (self.live.lock(), Instant::now());
         let connected = live.connected.as_ref();
+        // Or each try at a broker that lets it in and then fails it would start the alarm's delay again.
+        let proof = if live.last_error.is_some() { LASTING } else { Duration::ZERO };
+        let is_well = connected.is_some_and(|connected| connected.has_worked_for(proof));
         let seconds_since = |then: Instant| now.saturating_duration_since(then).as_secs_f64();
         UplinkStatus {
             name: self.config.name.clone(),
@@ -227,7 +243,7 @@ impl StatusCell {
             on_fallback: connected.is_some_and(|connected| connected.broker != live.first_broker),
             mqtt_version: connected.map(|connected| version_name(connected.version).to_owned()),
             connected_for_s: connected.map(|connected| seconds_since(connected.since)),
-            down_for_s: connected.is_none().then(|| seconds_since(live.down_since)),
+            down_for_s: (!is_well).then(|| seconds_since(live.down_since)),
             retry_in_s: live.retry_at.and_then(|at| at.checked_duration_since(now)).map(|wait| wait.as_secs_f64()),
             last_error: live.last_error.as_ref().map(|(message, _)| message.clone()),
             last_error_ms: live.last_error.as_ref().map(|&(_, at)| at),

@@ -20,6 +20,7 @@ pub struct Report {
 pub struct Reporter {
     /// Kept only where some tag is reported on change.
     last: Option<LastReported>,
+    is_link_due: bool,
     urgent: ReadingsWriter,
     batched: ReadingsWriter,
 }
@@ -34,7 +35,13 @@ impl Reporter {
     pub fn new(profile: &Profile) -> Self {
         let compares = profile.tags.iter().any(|tag| tag.compare);
         let last = compares.then(|| LastReported { image: Image::new(profile), at: vec![None; profile.tags.len()] });
-        Self { last, urgent: ReadingsWriter::default(), batched: ReadingsWriter::default() }
+        Self { last, is_link_due: false, urgent: ReadingsWriter::default(), batched: ReadingsWriter::default() }
+    }
+
+    /// Each tag is reported at its next read, changed or not, and `$link` with the next scan.
+    pub fn start_afresh(&mut self) {
+        self.last.iter_mut().for_each(|last| last.at.fill(None));
+        self.is_link_due = true;
     }
 
     /// Call after each [`LiveValues::apply`]. With `refresh`, every updated tag is reported.
@@ -50,6 +57,9 @@ impl Reporter {
             }
             let writer = if tag.do_not_batch { &mut self.urgent } else { &mut self.batched };
             write_tag(writer, live, index);
+        }
+        if std::mem::take(&mut self.is_link_due) {
+            write_link(&mut self.urgent, live);
         }
         Report { urgent: self.urgent.finish(), batched: self.batched.finish() }
     }
@@ -67,6 +77,7 @@ impl Reporter {
             write_tag(writer, live, index);
         }
         write_link(&mut self.urgent, live);
+        self.is_link_due = false;
         Report { urgent: self.urgent.finish(), batched: self.batched.finish() }
     }
 }

@@ -115,7 +115,8 @@ fn a_refresh_reports_what_has_not_changed() {
 fn a_change_of_quality_is_always_reported() {
     let mut bench = single(r#""type": "int16", "deadband": 1000, "invalid": [-32768]"#);
     let outcomes = [Ok(5), Err(Quality::Timeout), Err(Quality::Timeout), Ok(5), Ok(0x8000), Ok(6)];
-    let reported: Vec<_> = outcomes.into_iter().filter_map(|outcome| bench.scan(&[("t", outcome)]).remove("t")).collect();
+    let reported: Vec<_> =
+        outcomes.into_iter().filter_map(|outcome| bench.scan(&[("t", outcome)]).remove("t")).collect();
     assert_eq!(reported, ["5", "timeout", "5", "invalid_value", "6"]);
 }
 
@@ -176,7 +177,19 @@ fn a_value_is_overdue_after_two_intervals_and_the_timeout() {
     let mut bench = single(r#""type": "uint16", "dependents": [{"name": "d", "addr": 400009, "type": "uint16"}]"#);
     bench.scan(&[("t", Ok(1)), ("d", Ok(2))]);
     for tag in 0..2 {
-        let overdue = |ms| bench.live.is_overdue(tag, Duration::from_secs(1), bench.now.monotonic + Duration::from_millis(ms));
+        let overdue =
+            |ms| bench.live.is_overdue(tag, Duration::from_secs(1), bench.now.monotonic + Duration::from_millis(ms));
         assert_eq!((overdue(3000), overdue(3001)), (false, true));
     }
+}
+
+#[test]
+fn a_fresh_start_reports_an_unchanged_tag_and_the_link_once() {
+    let mut bench = single(r#""type": "uint16", "compare": true"#);
+    assert_eq!(bench.series([1, 1]), ["1"]);
+    bench.reporter.start_afresh();
+    let report = bench.report(&[("t", Ok(1))], false);
+    assert_eq!(bench.shown(&report.batched), shown([("t", "1")]));
+    assert!(bench.shown(&report.urgent).contains_key("$link"));
+    assert_eq!(bench.report(&[("t", Ok(1))], false), Report::default());
 }

@@ -76,6 +76,8 @@ def test_a_client_certificate_is_replaced_while_running(gateway, counter, broker
     gateway.process.wait_for_log("is not the key of")
     shutil.copy(right.key, used.key)
     wait_for_all(counter, lambda: subscriber.values("plc", "count"))
+    # It is good for ten days.
+    wait_until(lambda: any(e["alarm"].startswith("Credential expiring") for e in subscriber.json("alarm")), "an alarm")
     assert_hidden(right.key.read_text().splitlines()[1:2], gateway, [])
 
 

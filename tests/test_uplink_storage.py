@@ -2,6 +2,7 @@
 
 import contextlib
 import shlex
+import sqlite3
 from pathlib import Path
 
 from rig import holding, wait_until
@@ -24,14 +25,20 @@ def raised(subscriber):
     return [event for event in subscriber.json("press/alarm") if event["event"] == "raised"]
 
 
+def told(subscriber, alarm):
+    """Each event of one alarm, once."""
+    return list({event["id"]: event["event"] for event in subscriber.json("alarm") if event["alarm"] == alarm}.values())
+
+
 def test_a_full_buffer_drops_the_oldest_values_and_keeps_alarms(gateway, plc, counter, subscriber, wan):
     wan.cut()
-    gateway.add_uplink(wan.port, buffer_mb=0.1, status_interval=0.3)
+    gateway.add_uplink(wan.port, name="plant", buffer_mb=0.1, status_interval=0.3)
     gateway.add_device("plc", counter.reach(), [counter.tag()])
     add_press(gateway, plc, 300)
     plc.set(0, 1)
     gateway.start()
     gateway.process.wait_for_log("is dropping data")
+    wait_until(lambda: "Data dropped" in gateway.cli("export", "alarms").stdout, "the system alarm")
     let_run(counter, 5)
     gateway.stop()
     last = counter.count
@@ -45,6 +52,32 @@ def test_a_full_buffer_drops_the_oldest_values_and_keeps_alarms(gateway, plc, co
     first_kept = min(group["ts_ms"] for group in subscriber.groups("plc") if "count" in group.get("values", ()))
     assert counter.served[0] * 1000 - 5000 < status["dropped_from_ms"] <= status["dropped_to_ms"] <= first_kept + 1000
     assert len(raised(subscriber)) == 1
+    assert told(subscriber, "Buffer nearly full: plant")[0] == told(subscriber, "Data dropped: plant")[0] == "raised"
+
+
+def test_a_removed_uplinks_loss_is_raised_once_and_not_at_each_start(gateway, counter, wan):
+    def journal():
+        return gateway.cli("export", "alarms").stdout
+
+    wan.cut()
+    gateway.add_uplink(wan.port)
+    gateway.add_device("plc", counter.reach(), [counter.tag()])
+    gateway.start()
+    let_run(counter, 3)
+    gateway.stop()
+    del gateway.site["uplink"]
+    gateway.start()
+    wait_until(lambda: "Data dropped: removed uplink,raised" in journal(), "the system alarm")
+    gateway.stop()
+    with contextlib.closing(sqlite3.connect(gateway.folder / "floorwatch.db")) as database, database:
+        # As it stands half a minute later, once it has cleared.
+        database.execute("DELETE FROM alarm_states WHERE alarm LIKE 'Data dropped%'")
+    # This alarm comes of the same round of checks.
+    gateway.add_device("broken", counter.reach(), [holding("t", 0, "flaot")])
+    gateway.start()
+    wait_until(lambda: "Configuration refused" in journal(), "a first round of checks")
+    gateway.stop()
+    assert journal().count("Data dropped: removed uplink,raised") == 1
 
 
 def test_a_damaged_database_is_kept_and_replaced(gateway, counter, broker, subscriber):
@@ -60,7 +93,7 @@ def test_a_damaged_database_is_kept_and_replaced(gateway, counter, broker, subsc
     gateway.start()
     wait_until(lambda: len({batch["epoch"] for batch in subscriber.json("data")}) == 2, "values under a new epoch")
     assert [kept.read_bytes() for kept in gateway.folder.glob("floorwatch-damaged-*.db")] == [ruin]
-    wait_until(lambda: any(event["alarm"] == "Storage failed" for event in subscriber.json("alarm")), "an alarm")
+    wait_until(lambda: told(subscriber, "Storage failed") == ["raised", "cleared"], "an alarm that clears", timeout=60)
 
 
 def test_a_full_disk_stops_neither_polls_nor_alarms(gateway, plc, counter, subscriber, wan):

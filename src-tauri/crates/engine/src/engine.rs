@@ -17,6 +17,7 @@ use tokio::runtime::Runtime;
 use crate::folder::FolderLock;
 use crate::gateway::{Configuration, Gateway, log_problems};
 use crate::supervisor::Supervisor;
+use crate::troubles::Troubles;
 use crate::watch::FileWatch;
 
 #[derive(Debug, thiserror::Error)]
@@ -87,8 +88,11 @@ impl Engine {
         raise_open_file_limit(site.devices.len());
         let polling = runtime("polling")?;
         let store = Store::open(&site.folder).map_err(|cause| StartError::Storage(cause.into()))?;
+        // Before an uplink that was removed meanwhile is counted.
+        let as_left = store.health();
         store.set_consumers(&site.uplinks, !site.history.keep.is_zero());
         let (alarms, history) = open_records(&store, &site).inspect_err(|_| store.close())?;
+        let troubles = Troubles::since(&as_left, &history.health());
         let gateway = Arc::new(Gateway {
             store,
             alarms,
@@ -107,7 +111,8 @@ impl Engine {
             started_at: Instant::now(),
         });
         gateway.apply(&site, None);
-        let supervisor = Supervisor::start(&gateway).map_err(StartError::Thread).inspect_err(|_| gateway.stop())?;
+        let supervisor =
+            Supervisor::start(&gateway, troubles).map_err(StartError::Thread).inspect_err(|_| gateway.stop())?;
         tracing::info!(
             "Floorwatch {} is running on {}: {} machines, {} uplinks",
             crate::VERSION,

@@ -19,9 +19,8 @@ pub(crate) struct Supervisor {
 }
 
 impl Supervisor {
-    pub(crate) fn start(gateway: &Arc<Gateway>) -> std::io::Result<Self> {
+    pub(crate) fn start(gateway: &Arc<Gateway>, mut troubles: Troubles) -> std::io::Result<Self> {
         let (ticking, reloading) = (gateway.clone(), gateway.clone());
-        let mut troubles = Troubles::default();
         let mut ticks = 0;
         let clock = Timer::start("clock", TICK, move || {
             ticks += 1;

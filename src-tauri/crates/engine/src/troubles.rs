@@ -1,12 +1,14 @@
 //! Turns the health of Floorwatch's own parts into system alarms. The alarm centre applies the delays.
 
 use floorwatch_alarms::Trouble;
+use floorwatch_history::HistoryHealth;
 use floorwatch_model::Stamp;
+use floorwatch_store::StoreHealth;
 use floorwatch_uplink::{CredentialExpiry, CredentialKind, UplinkStatus};
 
 use crate::gateway::{Configuration, Gateway};
 
-const NEARLY_FULL: f64 = 0.8;
+pub(crate) const NEARLY_FULL: f64 = 0.8;
 const LOW_DISK_BYTES: u64 = 512 << 20;
 const DAY_MS: i64 = 86_400_000;
 const EXPIRY_NOTICE_MS: i64 = 14 * DAY_MS;
@@ -14,15 +16,29 @@ const EXPIRY_NOTICE_MS: i64 = 14 * DAY_MS;
 const RECENT_S: f64 = 3.0;
 
 /// Counters as they stood at the last check.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Troubles {
     stored_lost: u64,
     history_lost: u64,
     abandoned: u64,
     crashes: u64,
+    damaged_file: Option<String>,
+    damaged_history: Option<String>,
 }
 
 impl Troubles {
+    /// The counts of losses outlive a restart, and what an earlier run lost is no news.
+    pub(crate) fn since(store: &StoreHealth, history: &HistoryHealth) -> Self {
+        Self {
+            stored_lost: store.lost_values,
+            history_lost: store.history_lost_values + history.lost_values,
+            abandoned: store.abandoned.values + store.abandoned.events,
+            crashes: 0,
+            damaged_file: None,
+            damaged_history: None,
+        }
+    }
+
     pub(crate) fn check(&mut self, gateway: &Gateway) {
         let report = |kind, subject: &str, detail| gateway.alarms.trouble(kind, subject, detail);
         for uplink in gateway.uplink_statuses() {
@@ -35,10 +51,10 @@ impl Troubles {
         let (store, history) = (gateway.store.health(), gateway.history.health());
         let low = store.free_disk_bytes.filter(|&free| free < LOW_DISK_BYTES);
         report(Trouble::DiskLow, "", low.map(|free| format!("{} MB are free.", free >> 20)));
-        let set_aside =
-            |file: String| format!("The database was damaged, and a new one was started. The old one is {file}.");
-        report(Trouble::StorageFailed, "", store.write_error.or(store.damaged_file.map(set_aside)));
-        report(Trouble::StorageFailed, "history", history.error.or(history.set_aside.map(set_aside)));
+        let damage = new_damage(&mut self.damaged_file, store.damaged_file);
+        report(Trouble::StorageFailed, "", damage.or(store.write_error));
+        let damage = new_damage(&mut self.damaged_history, history.set_aside);
+        report(Trouble::StorageFailed, "history", damage.or(history.error));
 
         let lost = grown(&mut self.stored_lost, store.lost_values);
         report(Trouble::DataDropped, "", lost.map(|count| format!("{count} values could not be stored.")));
@@ -65,6 +81,13 @@ impl Troubles {
 /// The new count, if it has grown since the last check.
 fn grown(seen: &mut u64, count: u64) -> Option<u64> {
     (count > std::mem::replace(seen, count)).then_some(count)
+}
+
+/// Told once, since an alarm that stayed active could not be raised for the next failure.
+fn new_damage(seen: &mut Option<String>, set_aside: Option<String>) -> Option<String> {
+    let new = set_aside.filter(|file| seen.as_ref() != Some(file))?;
+    let file = seen.insert(new);
+    Some(format!("The database was damaged, and a new one was started. The old one is {file}."))
 }
 
 fn refusal(configuration: &Configuration) -> Option<String> {
@@ -129,6 +152,13 @@ mod tests {
         assert_eq!(notice(13.5).unwrap(), "The token expires within 14 days.");
         assert_eq!(notice(0.5).unwrap(), "The token expires within a day.");
         assert_eq!(notice(-1.0).unwrap(), "The token has expired.");
+    }
+
+    #[test]
+    fn each_damaged_file_is_told_once() {
+        let mut seen = None;
+        let told = [None, Some("a"), Some("a"), Some("b")].map(|file| new_damage(&mut seen, file.map(String::from)));
+        assert_eq!(told.map(|detail| detail.is_some()), [false, true, false, true]);
     }
 
     #[test]

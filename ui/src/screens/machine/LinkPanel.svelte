@@ -21,7 +21,7 @@
     ['Requests', counters.requests],
     ['Retries', counters.retries],
     ['Timeouts', counters.timeouts],
-    ['CRC errors', counters.crc_errors],
+    [machine.protocol?.startsWith('modbus') ? 'CRC errors' : 'Damaged replies', counters.crc_errors],
     ['Exceptions', counters.exceptions],
     ['Stray replies', counters.stray_replies],
     ['Reconnections', counters.reconnects],
@@ -69,6 +69,18 @@
         {#each counts as [label, count] (label)}<Stat {label} value={formatCount(count)} />{/each}
       </dl>
     </section>
+    {#if diagnostics.details.length > 0}
+      <section class="card" aria-label="Device details">
+        <dl class="details">
+          {#each diagnostics.details as { label, value }, index (index)}
+            <div>
+              <dt class="caption">{label}</dt>
+              <dd class="figures">{value}</dd>
+            </div>
+          {/each}
+        </dl>
+      </section>
+    {/if}
     <ReadPlan plan={diagnostics.plan} learnt={diagnostics.learnt} />
   </div>
 </div>
@@ -83,6 +95,9 @@
     gap: var(--space-3) var(--space-4);
     padding: var(--space-4);
     grid-template-columns: repeat(5, minmax(0, 1fr));
+  }
+  .details dd {
+    overflow-wrap: anywhere;
   }
   .counts {
     border-top: 1px solid var(--line);

@@ -11,7 +11,7 @@
 
 <section class="card">
   <header>
-    <h2>Read plan <span class="caption">{plural(plan.length, 'request')}, by wire address</span></h2>
+    <h2>Read plan <span class="caption">{plural(plan.length, 'request')}</span></h2>
     {#each learnt as lesson, index (index)}<p class="muted small">{sentence(lesson)}</p>{/each}
   </header>
   <div class="list" style:height="{(Math.min(plan.length, ROWS_IN_VIEW) + 1) * ROW_HEIGHT}px">
@@ -62,7 +62,7 @@
     align-items: center;
     padding: 0 var(--space-4);
     column-gap: var(--space-4);
-    grid-template-columns: 200px repeat(4, 72px) minmax(0, 1fr);
+    grid-template-columns: minmax(200px, 2fr) repeat(4, 72px) minmax(0, 1fr);
   }
   .columns > :not(:first-child, :last-child) {
     text-align: right;

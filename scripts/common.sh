@@ -43,20 +43,25 @@ need_packages() {
     as_root apt-get update -qq || say "Some of apt's package lists could not be updated; going on with the others"
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" ||
         status=$?
-    if [[ " ${missing[*]} " == *" mosquitto "* ]] && is_installed mosquitto; then
-        turn_off_system_broker
-    fi
+    for package in mosquitto nats-server; do
+        if [[ " ${missing[*]} " == *" $package "* ]] && is_installed "$package"; then
+            turn_off_system_broker "$package"
+        fi
+    done
     ((status == 0)) || die "apt could not install: ${missing[*]}. Its reason is above."
 }
 
 # The package starts a broker, now and at every boot. The tests start their own, and nobody asked for this one.
 turn_off_system_broker() {
-    say "Turning off the mosquitto service that its package has just set up"
+    say "Turning off the $1 service that its package has just set up"
     if [[ -d /run/systemd/system ]]; then
-        as_root systemctl disable --quiet --now mosquitto
-    else
-        as_root invoke-rc.d --quiet mosquitto stop || true
-        as_root update-rc.d mosquitto disable || true
+        as_root systemctl disable --quiet --now "$1"
+        return
+    fi
+    if have systemctl; then as_root systemctl disable --quiet "$1" || true; fi
+    if [[ -e /etc/init.d/$1 ]]; then
+        as_root invoke-rc.d --quiet "$1" stop || true
+        as_root update-rc.d "$1" disable || true
     fi
 }
 
@@ -98,7 +103,7 @@ need_app_tools() {
 # The same, and the independent servers and window drivers that tests and benchmarks start.
 need_test_tools() {
     need_app_tools webkit2gtk-driver xvfb xauth xdotool dbus-x11 mosquitto openssl libfaketime python3-venv \
-        iproute2
+        iproute2 nats-server
     # The copy is made last, so an interrupted install is made again.
     cmp -s tests/requirements.txt .venv/installed-from && .venv/bin/python -c '' 2>/dev/null && return
     say "Installing the Python packages of tests/requirements.txt into .venv"

@@ -47,6 +47,8 @@ pub(super) struct Gateway {
 struct Heard {
     state: GatewayState,
     at_ms: i64,
+    /// Else `at_ms` is only when we looked.
+    is_dated: bool,
 }
 
 impl Gateway {
@@ -101,7 +103,8 @@ impl Gateway {
             Some(Whole(ts_ms)) if self.clock.live(ts_ms, uptime_ms, interval_ms, now) => (GatewayState::Online, 0),
             Some(_) => (GatewayState::Delayed, 0),
         };
-        self.heard = Some(Heard { state, at_ms: now.steady_ms - age_ms });
+        let is_dated = !retained || state == GatewayState::Online;
+        self.heard = Some(Heard { state, at_ms: now.steady_ms - age_ms, is_dated });
     }
 
     pub fn lose_sight(&mut self) {
@@ -110,7 +113,7 @@ impl Gateway {
 
     /// For one that a new connection has not shown again, so that it turns silent in time.
     pub fn expect(&mut self, now: Now) {
-        self.heard = Some(Heard { state: GatewayState::Unknown, at_ms: now.steady_ms });
+        self.heard = Some(Heard { state: GatewayState::Unknown, at_ms: now.steady_ms, is_dated: false });
     }
 
     pub fn state(&self, now: Now) -> GatewayState {
@@ -123,7 +126,7 @@ impl Gateway {
     }
 
     pub fn heard_ago_ms(&self, now: Now) -> Option<i64> {
-        self.heard.filter(|heard| heard.state != GatewayState::Unknown).map(|heard| now.steady_ms - heard.at_ms)
+        self.heard.filter(|heard| heard.is_dated).map(|heard| now.steady_ms - heard.at_ms)
     }
 
     fn interval_ms(&self) -> i64 {
@@ -145,6 +148,12 @@ impl Gateway {
     /// A reading is never younger than its arrival, whatever its gateway's clock has done since.
     pub fn age_ms(&self, times: Times, now: Now) -> Option<i64> {
         self.clock.age(times.ts_ms, now).map(|age| age.max(now.steady_ms - times.arrived_ms))
+    }
+
+    /// Whether a reading is of the run that its `status` tells of. While it was stopped, anything may have changed.
+    pub fn is_of_this_run(&self, times: Times) -> bool {
+        let started = self.status.ts_ms.zip(self.status.uptime_s).map(|(now, up)| now.0 - 1000 * i64::from(up));
+        started.is_some_and(|started| times.ts_ms >= started - TRANSIT_MS)
     }
 
     /// Another gateway may poll the same machines.

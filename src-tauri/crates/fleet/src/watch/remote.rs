@@ -186,7 +186,10 @@ impl<'a> RemoteMachine<'a> {
         is_known
             && match tag.reported_every_ms() {
                 Some(interval) => self.is_within(held.times, 2 * interval),
-                None => self.is_within(held.times, 0) || self.still_holds(held.seq),
+                None => {
+                    self.is_within(held.times, 0)
+                        || (self.gateway.is_of_this_run(held.times) && self.still_holds(held.seq))
+                }
             }
     }
 

@@ -148,6 +148,18 @@ fn a_quiet_tag_holds_until_its_gateway_is_offline_or_silent() {
 }
 
 #[test]
+fn a_quiet_tag_does_not_hold_across_a_restart() {
+    let mut rig = quiet();
+    rig.will();
+    rig.wait(HOUR as u64);
+    rig.status(json!({"uptime_s": 1}));
+    rig.group(2, 0, json!({"$link": true}));
+    assert_eq!((rig.state(), rig.oven().running()), (Online, None));
+    rig.group(3, 0, json!({"running": false}));
+    assert_eq!(rig.oven().running(), Some(false));
+}
+
+#[test]
 fn a_quiet_tag_does_not_hold_across_a_gap() {
     let mut rig = quiet();
     rig.wait(20);

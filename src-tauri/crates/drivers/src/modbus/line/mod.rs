@@ -56,6 +56,7 @@ struct Pending {
     /// How many may be in flight beside it, itself included.
     pipeline: usize,
     timeout: Duration,
+    wire_time: Duration,
     sent: Instant,
     deadline: Instant,
     /// No trickle of bytes moves the deadline past this.
@@ -65,7 +66,7 @@ struct Pending {
     failure: Failure,
 }
 
-/// A reply that may be a repeat of the one before.
+/// A reply that may belong to an earlier request.
 struct Held {
     frame: Vec<u8>,
     at: Instant,
@@ -161,8 +162,8 @@ impl Line {
             self.byte_timeout = port.byte_timeout.unwrap_or(DEFAULT_BYTE_TIMEOUT).max(self.frame_gap);
         }
         let anonymous = !matches!(link.transport, Transport::Tcp { lenient_header: false, .. });
-        let timeout = link.response_timeout;
-        let deadline = now + timeout + timing::wire_time(&link.transport, read);
+        let (timeout, wire_time) = (link.response_timeout, timing::wire_time(&link.transport, read));
+        let deadline = now + timeout + wire_time;
         self.pending.push(Pending {
             ticket,
             call,
@@ -172,6 +173,7 @@ impl Line {
             anonymous,
             pipeline: pipeline(link),
             timeout,
+            wire_time,
             sent: now,
             deadline,
             latest: deadline + timeout.max(self.byte_timeout),
@@ -234,8 +236,7 @@ impl Line {
 
     fn accept(&mut self, at: Instant, pending: Pending, frame: &[u8], report: &mut impl FnMut(Event<'_>)) {
         if pending.anonymous {
-            let unit = frame[if self.framing == Framing::Tcp { 6 } else { 0 }];
-            self.repeats.accepted(unit, pending.read, repeats::fingerprint(frame));
+            self.repeats.accepted(pending.unit, pending.read, repeats::fingerprint(frame));
             // This may be the reply that was owed, with the real one still to come.
             if let Some(index) = self.owing.iter().position(|&unit| unit == pending.unit) {
                 self.owing.swap_remove(index);

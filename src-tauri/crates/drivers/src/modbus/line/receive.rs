@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::framing::{self, Content, Found, Framing, Header};
-use super::repeats::{self, Doubt};
+use super::repeats::{self, Candidate, Doubt};
 use super::{Event, Held, Line, Pending};
 use crate::modbus::read::{Failure, HeaderField};
 
@@ -116,15 +116,27 @@ impl Line {
         };
         if let Some(earlier) = pending.held.take() {
             self.repeats.caught(header.unit, now);
-            self.stray(&earlier.frame, "a repeat of the previous reply", report);
+            self.stray(&earlier.frame, "a repeat, or a reply that a repeat made late", report);
         }
         let data = if any_unit { &frame[9..] } else { &frame[3..frame.len() - 2] };
-        let all_zero = data.iter().all(|&byte| byte == 0);
-        let doubt = if is_alike { self.repeats.doubt(header.unit, pending.read, print, all_zero, now) } else { None };
-        let Some(doubt) = doubt else { return self.accept(now, pending, frame, report) };
-        if doubt == Doubt::Slight {
-            pending.deadline = pending.deadline.min(now + (now - sent) + self.byte_timeout);
-        }
+        let patience = self.repeats.patience(pending.unit, (now - sent).saturating_sub(pending.wire_time));
+        let settled_at = now + patience + pending.wire_time + self.byte_timeout;
+        let candidate = Candidate {
+            asked: pending.unit,
+            from: header.unit,
+            read: pending.read,
+            sent,
+            print,
+            is_like_previous: is_alike,
+            is_exception: header.data_bytes.is_none(),
+            all_zero: data.iter().all(|&byte| byte == 0),
+            settled_at,
+        };
+        let Some(doubt) = self.repeats.doubt(candidate, now) else { return self.accept(now, pending, frame, report) };
+        pending.deadline = match doubt {
+            Doubt::Slight => pending.deadline.min(settled_at),
+            Doubt::Full => pending.deadline.max(pending.sent + pending.timeout + pending.wire_time),
+        };
         pending.held = Some(Held { frame: frame.to_vec(), at: now, doubt });
         self.pending.push(pending);
     }

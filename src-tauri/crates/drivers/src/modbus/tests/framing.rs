@@ -93,6 +93,29 @@ proptest! {
         check(&ModbusLink { retries, ..serial() }, true, units, &spoils);
     }
 
+    /// Each reply in turn is zero or the register's address, takes its time, and may come again.
+    #[test]
+    fn rtu_with_equal_values(
+        replies in proptest::collection::vec(
+            (proptest::bool::weighted(0.8), 5..25u64, prop_oneof![15 => Just(0), 1 => 1..3u64]),
+            60,
+        ),
+    ) {
+        let mut world = World::new(&serial());
+        let log = world.join(&serial(), 1, &profile(ADDRESSES.map(|address| (address, r#""interval": 0.2"#))));
+        let mut replies = replies.into_iter();
+        world.run(6, |request| {
+            let (is_zero, delay_ms, copies) = replies.next().unwrap_or((false, 10, 0));
+            let frame = request.reply([if is_zero { 0 } else { request.start }].into_iter());
+            (0..=copies).map(|copy| (ms(delay_ms + 4 * copy), frame.clone())).collect()
+        });
+        for (tag, address) in ADDRESSES.into_iter().enumerate() {
+            let values = log.lock().good(tag);
+            let is_own = |&value: &u64| value == 0 || value == u64::from(address);
+            prop_assert!(!values.is_empty() && values.iter().all(is_own), "r{} read {:?}", address, values);
+        }
+    }
+
     #[test]
     fn modbus_tcp(units in 1..=2u8, pipeline in 1..4u8, spoils in proptest::collection::vec(spoil(), 1..40)) {
         check(&tcp(pipeline, false), false, units, &spoils);
@@ -138,6 +161,67 @@ fn a_repeat_that_comes_during_the_next_scan_is_still_known() {
     });
     let values = log.lock().good(0);
     assert!(values.len() > 5 && values.iter().all(|&value| value == 100), "{values:?}");
+}
+
+/// The first three registers hold 0 until the second begins to hold 7. Just then, the first's reply comes again.
+fn repeat_among_equal_values(link: &ModbusLink, copies: usize, turnaround_ms: u64, quiet_scans: usize) {
+    let mut world = World::new(link);
+    let log = world.join(link, 1, &profile(ADDRESSES.map(|address| (address, r#""interval": 2"#))));
+    let mut scans = 0;
+    world.run(12, |request| {
+        scans += usize::from(request.start == 100);
+        let value = match request.start {
+            400 if scans > quiet_scans => 7,
+            ..=700 => 0,
+            address => address,
+        };
+        let frame = request.reply([value].into_iter());
+        let copies = if request.start == 100 && scans == quiet_scans + 1 { copies } else { 0 };
+        (0..=copies).map(|copy| (ms(turnaround_ms + 4 * copy as u64), frame.clone())).collect()
+    });
+    let own: [&[u64]; 5] = [&[0], if quiet_scans == 0 { &[7] } else { &[0, 7] }, &[0], &[1000], &[1300]];
+    for (tag, own) in own.into_iter().enumerate() {
+        let values = log.lock().good(tag);
+        assert!(values.iter().all(|value| own.contains(value)), "tag {tag} read {values:?}");
+        assert_eq!(values.last(), own.last());
+    }
+}
+
+#[test]
+fn a_repeat_that_passes_for_an_unchanged_value_shifts_no_later_reply() {
+    for (copies, turnaround_ms) in [(1, 10), (2, 10), (1, 80), (3, 80)] {
+        repeat_among_equal_values(&serial(), copies, turnaround_ms, 2);
+    }
+}
+
+#[test]
+fn a_repeat_of_zeros_in_the_first_scan_is_known_though_the_unit_is_slow() {
+    repeat_among_equal_values(&serial(), 1, 80, 0);
+}
+
+#[test]
+fn a_lenient_link_gives_no_unit_the_repeat_of_another() {
+    let (link, profile) = (tcp(1, true), profile([(100, r#""interval": 1"#)]));
+    let mut world = World::new(&link);
+    let logs = [1, 2].map(|unit| world.join(&link, unit, &profile));
+    world.run(3, |request| {
+        let frame = request.reply([request.unit.into()].into_iter());
+        let copy = (request.unit == 1).then(|| (ms(12), frame.clone()));
+        [(ms(10), frame)].into_iter().chain(copy).collect()
+    });
+    assert_eq!(logs.map(|log| log.lock().good(0)), [[1; 3], [2; 3]]);
+}
+
+#[test]
+fn a_changing_value_among_idle_ones_keeps_its_rate() {
+    let mut world = World::new(&serial());
+    let log = world.join(&serial(), 1, &profile(ADDRESSES.map(|address| (address, r#""interval": 0.2"#))));
+    let mut count = 0;
+    world.run(10, |request| {
+        count += 1;
+        vec![(ms(10), request.reply([if request.start == 1000 { count } else { 0 }].into_iter()))]
+    });
+    assert!(log.lock().good(3).len() >= 49);
 }
 
 #[test]

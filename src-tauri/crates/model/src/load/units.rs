@@ -6,6 +6,8 @@ pub struct Conversion {
     pub unit: String,
     pub factor: f64,
     pub offset: f64,
+    /// The unit did not say which gallon it means.
+    pub assumes_us_gallons: bool,
 }
 
 const INCH_MM: f64 = 25.4;
@@ -15,6 +17,8 @@ const PSI_KPA: f64 = 6.894_757_293_168_361;
 const US_GALLON_L: f64 = 3.785_411_784;
 const IMPERIAL_GALLON_L: f64 = 4.546_09;
 const CUBIC_FOOT_M3: f64 = 0.028_316_846_592;
+/// Nearly every manual that writes these means US gallons, so they convert, with a warning.
+const PLAIN_GALLONS: &str = "gal gals gallon gallons";
 
 /// Spellings, as [`simplified`] leaves them; the metric unit; the factor.
 const QUANTITIES: &[(&str, &str, f64)] = &[
@@ -40,6 +44,7 @@ const QUANTITIES: &[(&str, &str, f64)] = &[
     ("yd yard yards", "m", 0.9144),
     ("mi mile miles", "km", 1.609_344),
     ("usgal galus usgallon usgallons usg", "L", US_GALLON_L),
+    (PLAIN_GALLONS, "L", US_GALLON_L),
     ("impgal galimp ukgal galuk imperialgallon imperialgallons", "L", IMPERIAL_GALLON_L),
     ("usfloz flozus", "mL", 29.573_529_562_5),
     ("impfloz ukfloz", "mL", 28.413_062_5),
@@ -80,7 +85,6 @@ const TIMES: &[(&str, &str)] = &[
 ];
 
 const AMBIGUOUS: &[(&str, &str)] = &[
-    ("gal gals gallon gallons", "US or imperial gallons; write `US gal` or `US gpm`, or `imp gal` or `imp gpm`"),
     ("oz ounce ounces", "a mass or a volume; write `oz av`, `US fl oz` or `imp fl oz`"),
     ("floz", "US or imperial; write `US fl oz` or `imp fl oz`"),
     ("ton tons tph", "short, long or metric tons, or a force or cooling power; write `short ton`, `long ton` or `t`"),
@@ -99,10 +103,11 @@ pub fn to_si(unit: &str, delta: bool) -> Result<Option<Conversion>, &'static str
     if let Some(doubt) = look_up(AMBIGUOUS, amount) {
         return Err(doubt);
     }
-    Ok(QUANTITIES.iter().find(|(spellings, ..)| is_among(spellings, amount)).map(|&(_, metric, factor)| {
+    Ok(QUANTITIES.iter().find(|(spellings, ..)| is_among(spellings, amount)).map(|&(spellings, metric, factor)| {
         let difference = delta || time.is_some() || amount.starts_with('Δ') || amount.starts_with("delta");
         let offset = if metric == "°C" && !difference { -160.0 / 9.0 } else { 0.0 };
-        Conversion { unit: time.map_or_else(|| metric.to_owned(), |time| format!("{metric}/{time}")), factor, offset }
+        let unit = time.map_or_else(|| metric.to_owned(), |time| format!("{metric}/{time}"));
+        Conversion { unit, factor, offset, assumes_us_gallons: spellings == PLAIN_GALLONS }
     }))
 }
 

@@ -126,6 +126,36 @@ fn devices_on_one_bus_must_agree_and_have_their_own_unit_ids() {
 }
 
 #[test]
+fn one_serial_server_under_two_names_is_refused() {
+    let bridged = |name, host, unit| {
+        device(
+            name,
+            "plain",
+            &format!("protocol = 'modbus-rtu-over-tcp'\nlink = {{ host = '{host}', unit_id = {unit} }}"),
+        )
+    };
+    let folder = Folder::with(&(bridged("a", "127.0.0.1", 1) + &bridged("b", "localhost", 2)));
+    assert_problems(&folder.load().problems, &["localhost:502 is another name for 127.0.0.1:502, which device `a`"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn one_serial_port_under_two_names_is_refused() {
+    let ports = Folder::with("");
+    let at = |name| ports.path().join(name);
+    ports.write("tty0", "").write("tty1", "");
+    std::os::unix::fs::symlink(at("tty0"), at("adapter")).unwrap();
+    let devices = [("a", "adapter"), ("b", "adapter"), ("c", "tty0"), ("d", "tty1")].into_iter().zip(1..);
+    let serial = |((name, port), unit)| {
+        let link = format!("link = {{ port = '{}', unit_id = {unit} }}", at(port).display());
+        device(name, "plain", &format!("protocol = 'modbus-rtu'\n{link}"))
+    };
+    let folder = Folder::with(&devices.map(serial).collect::<String>());
+    assert_problems(&folder.load().problems, &["tty0 is another name for"]);
+    assert_eq!(names(&folder).0, ["a", "b", "d"]);
+}
+
+#[test]
 fn a_request_always_holds_the_widest_number_and_by_default_the_longest_string() {
     let json = profile_json(
         &[register("text", "string", r#", "ecount": 60"#), register("many", "float", r#", "ecount": 400"#)],

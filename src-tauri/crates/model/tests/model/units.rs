@@ -40,11 +40,21 @@ fn customary_units_become_metric() {
 
 #[test]
 fn an_ambiguous_unit_is_left_alone_with_a_warning() {
-    for unit in ["gpm", "gal", "oz", "tons/h", "scfm", "pph"] {
+    for unit in ["oz", "tons/h", "scfm", "pph"] {
         let device = in_si("int16", &format!(r#", "unit": "{unit}""#), "");
         let schema = &device.source.schema.tags[0];
         assert_eq!((schema.scaling, schema.unit.as_deref()), (None, Some(unit)));
         assert!(device.warnings[0].starts_with(&format!("tag `t`: `{unit}` is not converted")));
+    }
+}
+
+#[test]
+fn a_plain_gallon_is_a_us_gallon_and_a_warning_says_so() {
+    for (unit, metric) in [("gpm", "L/min"), ("gal", "L"), ("Gallons per hour", "L/h")] {
+        let device = in_si("int16", &format!(r#", "unit": "{unit}""#), "");
+        let schema = &device.source.schema.tags[0];
+        assert_eq!((schema.number(10).to_string().as_str(), schema.unit.as_deref()), ("37.85411784", Some(metric)));
+        assert!(device.warnings[0].starts_with(&format!("tag `t`: `{unit}` is assumed to mean US gallons")));
     }
 }
 

@@ -5,11 +5,15 @@ use std::mem::discriminant;
 use std::time::Duration;
 
 use crate::document::quoted;
-use crate::{Device, Link, Parity, SerialPort, Transport};
+use crate::{Device, Link, Parity, SerialPort, Transport, host_and_port};
 
-/// By address. The first device on each sets its terms.
 #[derive(Default)]
-pub struct Buses(HashMap<String, Bus>);
+pub struct Buses {
+    /// The first device on each sets its terms.
+    by_address: HashMap<String, Bus>,
+    /// By [`rtu_line`]: the address that it was first given, and by which device.
+    names: HashMap<String, (String, String)>,
+}
 
 struct Bus {
     first: String,
@@ -24,7 +28,16 @@ impl Buses {
     pub fn join(&mut self, device: &Device) -> Result<(), String> {
         let Link::Modbus(link) = &device.link else { return Ok(()) };
         let address = link.transport.address();
-        let bus = self.0.entry(address.clone()).or_insert_with(|| Bus {
+        if let Some(line) = rtu_line(&link.transport) {
+            let (name, first) = self.names.entry(line).or_insert_with(|| (address.clone(), quoted(&device.name)));
+            // Each name would get an owner of its own, and RTU replies do not say whose they are.
+            if *name != address {
+                return Err(format!(
+                    "{address} is another name for {name}, which device {first} uses; write both alike"
+                ));
+            }
+        }
+        let bus = self.by_address.entry(address.clone()).or_insert_with(|| Bus {
             first: quoted(&device.name),
             protocol: device.link.protocol(),
             transport: link.transport.clone(),
@@ -62,11 +75,25 @@ impl Buses {
     pub fn settle(&self, device: &mut Device) {
         let Link::Modbus(link) = &mut device.link else { return };
         if let Transport::Serial(serial) = &mut link.transport
-            && let Some(bus) = self.0.get(&serial.port)
+            && let Some(bus) = self.by_address.get(&serial.port)
         {
             serial.byte_timeout = bus.byte_timeout;
         }
     }
+}
+
+/// What the names of one RTU line have in common, as far as that shows with no name looked up.
+fn rtu_line(transport: &Transport) -> Option<String> {
+    Some(match transport {
+        Transport::Serial(SerialPort { port, .. }) if cfg!(unix) => {
+            std::fs::canonicalize(port).map_or_else(|_| port.clone(), |path| path.to_string_lossy().into_owned())
+        }
+        // Windows would open the port to resolve its name.
+        Transport::Serial(SerialPort { port, .. }) => port.trim_start_matches(r"\\.\").to_ascii_uppercase(),
+        Transport::RtuOverTcp(endpoint) if endpoint.host == "localhost" => host_and_port("127.0.0.1", endpoint.port),
+        Transport::RtuOverTcp(_) => transport.address(),
+        Transport::Tcp { .. } => return None,
+    })
 }
 
 /// As in "9600 8N2".

@@ -24,7 +24,7 @@ pub struct Measure {
 }
 
 impl Measure {
-    /// Also gives the warning for a unit that is too ambiguous to convert.
+    /// Also gives the warning for a unit that has several meanings.
     pub fn read(fields: &mut Fields, data_type: DataType, units: UnitSystem) -> (Self, Option<String>) {
         let is_quantity = !matches!(data_type, DataType::Bool | DataType::String);
         let unit = fields.text("unit").map(str::trim);
@@ -48,7 +48,11 @@ impl Measure {
         match to_si(unit, delta) {
             Ok(None) => (measure, None),
             Ok(Some(conversion)) => {
-                (Self { unit: Some(conversion.unit.clone()), conversion: Some(conversion), ..measure }, None)
+                let assumption = conversion.assumes_us_gallons.then(|| {
+                    let mend = "write `US gal` or `US gpm` to confirm that, or `imp gal` or `imp gpm` if it is wrong";
+                    format!("{}: {} is assumed to mean US gallons; {mend}", fields.subject, quoted(unit))
+                });
+                (Self { unit: Some(conversion.unit.clone()), conversion: Some(conversion), ..measure }, assumption)
             }
             Err(doubt) => {
                 let (subject, unit) = (&fields.subject, quoted(unit));

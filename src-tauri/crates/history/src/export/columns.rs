@@ -1,6 +1,7 @@
 //! A column per tag, and a row at each step with the values that held at that moment.
 
 use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use floorwatch_model::{Group, LINK_TAG_NAME, Source, TagSchema};
@@ -11,7 +12,7 @@ use super::selection::{elements, label};
 use super::sheet::Sheet;
 use super::{ExportError, ExportSelection, TimeRange};
 use crate::error::Result;
-use crate::read::{Archive, SET_BACK_MS};
+use crate::read::{Archive, LONGEST_CHUNK_MS, SET_BACK_MS};
 
 const EXCEL_COLUMNS: usize = 16_384;
 
@@ -35,6 +36,9 @@ impl Column {
     }
 }
 
+/// By tag: each element that is taken, and its column.
+type Places = Rc<[Vec<(usize, usize)>]>;
+
 struct Grid<'a, 'b> {
     sheet: &'a mut Sheet<'b>,
     range: TimeRange,
@@ -42,10 +46,11 @@ struct Grid<'a, 'b> {
     columns: HashMap<Column, usize>,
     /// Each column's field. Empty where nothing holds.
     held: Vec<Vec<u8>>,
+    /// The time of each column's last reading.
+    read_ms: Vec<i64>,
     /// Each device's source in force, and its columns.
     devices: HashMap<String, (Option<Arc<Source>>, Vec<usize>)>,
-    /// By tag: each element that is taken, and its column.
-    places: ByAddress<Source, Vec<Vec<(usize, usize)>>>,
+    places: ByAddress<Source, Places>,
     /// The latest time seen, and that of the next row.
     clock: Option<(i64, i64)>,
 }
@@ -74,9 +79,10 @@ pub(super) fn write(
     for (index, column) in columns.iter().enumerate() {
         devices.entry(column.device.clone()).or_default().1.push(index);
     }
-    let (control, held) = (sheet.control, vec![Vec::new(); columns.len()]);
+    let (control, held, read_ms) = (sheet.control, vec![Vec::new(); columns.len()], vec![i64::MIN; columns.len()]);
     let columns = columns.into_iter().zip(0..).collect();
-    let mut grid = Grid { sheet, range, step_ms, columns, held, devices, places: ByAddress::new(), clock: None };
+    let mut grid =
+        Grid { sheet, range, step_ms, columns, held, read_ms, devices, places: ByAddress::new(), clock: None };
     replay.stored(&rounds, control, &mut |event| grid.visit(event))?;
     if with_tail { replay.tail(&mut |event| grid.visit(event)) } else { Ok(()) }
 }
@@ -150,13 +156,16 @@ fn columns(archive: &Archive, replay: &Replay, selection: &ExportSelection, roun
 impl Grid<'_, '_> {
     fn visit(&mut self, event: Event) -> Result<(), ExportError> {
         match event {
-            Event::Time(at_ms) => self.advance(at_ms)?,
+            Event::Time(at_ms) => self.advance(at_ms, false)?,
             Event::Group(group) => {
-                self.advance(group.ts_ms)?;
-                self.take(group);
+                let places = self.places_of(&group.source);
+                let mut columns = group.iter().flat_map(|reading| &places[reading.index]);
+                let goes_back = columns.any(|&(_, column)| group.ts_ms + SET_BACK_MS < self.read_ms[column]);
+                self.advance(group.ts_ms, goes_back)?;
+                self.take(group, &places);
             }
             Event::Pause(at_ms, is_paused) => {
-                self.advance(at_ms)?;
+                self.advance(at_ms, true)?;
                 let paused = self.devices.iter().filter(|(device, _)| is_paused(device));
                 paused.flat_map(|(_, (_, columns))| columns).for_each(|&column| self.held[column].clear());
             }
@@ -165,8 +174,12 @@ impl Grid<'_, '_> {
     }
 
     /// Writes the rows before `at_ms`. After a clock was set back, their times start again from there.
-    fn advance(&mut self, at_ms: i64) -> Result<(), ExportError> {
-        let running = self.clock.filter(|&(latest_ms, _)| at_ms >= latest_ms - SET_BACK_MS);
+    ///
+    /// A long scan or a server's own timestamp makes a group late too, and rows that were repeated for it would show the
+    /// other columns' later values. So a short step back counts only if the tag's or the gateway's own time `goes_back`.
+    fn advance(&mut self, at_ms: i64, goes_back: bool) -> Result<(), ExportError> {
+        let lateness_ms = if goes_back { SET_BACK_MS } else { LONGEST_CHUNK_MS };
+        let running = self.clock.filter(|&(latest_ms, _)| at_ms >= latest_ms - lateness_ms);
         let (latest_ms, mut row_ms) = running.unwrap_or_else(|| (at_ms, self.first_row_from(at_ms)));
         while row_ms < at_ms.min(self.range.end()) {
             self.sheet.time(Some(row_ms));
@@ -186,9 +199,7 @@ impl Grid<'_, '_> {
         start_ms + (-start_ms - self.sheet.offset_ms(start_ms)).rem_euclid(self.step_ms)
     }
 
-    fn take(&mut self, group: &Group) {
-        let source = &group.source;
-        let Some((in_force, columns)) = self.devices.get_mut(&source.device) else { return };
+    fn places_of(&mut self, source: &Arc<Source>) -> Places {
         let places = self.places.get(source, || {
             let places = |tag: &TagSchema| {
                 let column = |element| self.columns.get(&Column::of(&source.device, tag, element)).copied();
@@ -196,6 +207,12 @@ impl Grid<'_, '_> {
             };
             source.schema.tags.iter().map(places).collect()
         });
+        places.clone()
+    }
+
+    fn take(&mut self, group: &Group, places: &Places) {
+        let source = &group.source;
+        let Some((in_force, columns)) = self.devices.get_mut(&source.device) else { return };
         if !in_force.as_ref().is_some_and(|in_force| Arc::ptr_eq(in_force, source)) {
             *in_force = Some(source.clone());
             let kept: HashSet<_> = places.iter().flatten().map(|&(_, column)| column).collect();
@@ -204,6 +221,7 @@ impl Grid<'_, '_> {
         for reading in group.iter() {
             for &(element, column) in &places[reading.index] {
                 self.held[column].clear();
+                self.read_ms[column] = group.ts_ms;
                 put_value(self.sheet.style, reading.tag, reading.value, element, &mut self.held[column]);
             }
         }

@@ -56,6 +56,22 @@ fn columns_repeat_the_times_that_the_clock_repeated() {
 }
 
 #[test]
+fn columns_tell_a_late_reading_from_a_clock_that_was_set_back_a_little() {
+    let (rig, fast, slow) = (Rig::new(), source("fast", vec![tag("t")]), source("slow", vec![tag("t")]));
+    // The slow scan began at 5 s and ended after 30 s. Then the clock goes from 41 s back to 19 s.
+    let readings = [(&fast, 0, 1), (&fast, 15, 2), (&fast, 30, 3), (&slow, 5, 9), (&fast, 41, 4), (&fast, 19, 5)];
+    for (source, second, value) in readings.into_iter().chain([(&fast, 3600, 6)]) {
+        rig.put(source, T0 + second * SECOND, value);
+    }
+    let mut request = request(ExportContent::Columns { step_ms: 10 * SECOND });
+    request.range = seconds(0, 50);
+    rig.before_and_after_compaction(|| {
+        let values: Vec<_> = rows(&rig.export(&request).unwrap()).into_iter().map(|row| row[1].clone()).collect();
+        assert_eq!(values, ["1", "1", "2", "3", "3", "5", "5", "5"]);
+    });
+}
+
+#[test]
 fn an_excel_file_of_picked_tags_has_its_mark_semicolons_and_commas() {
     let rig = Rig::new();
     let zones = TagSchema { array_len: Some(3), scaling: Scaling::new(0.1, 0.0), ..tag("-z") };

@@ -45,7 +45,7 @@ impl Machine {
         let now = Instant::now();
         let pipeline = Arc::new(Mutex::new(Pipeline {
             live: LiveValues::new(device.profile.clone()),
-            trails: Trails::default(),
+            trails: Trails::new(device.link.response_timeout()),
             link_changed_at: now,
             link_fault: None,
             link_reported_at: now,

@@ -1,13 +1,16 @@
 """OPC UA against asyncua: values, their times, and subscriptions that go wrong."""
 
+import json
+import subprocess
 import time
+import uuid
 
 import pytest
 from asyncua import ua
 
-from rig import Proxy, loop, wait_until
+from rig import Proxy, loop, program, wait_until
 from rig.alarms import Alarms
-from rig.opcua import NAMESPACE, node, shared_server
+from rig.opcua import NAMESPACE, SECURE, fingerprint, node, shared_server
 
 OVERFLOW = 0x480
 HOT = {"name": "Hot", "tag": "temp", "above": 200}
@@ -69,13 +72,17 @@ def test_every_type_is_read_exactly_and_a_wrong_tag_costs_only_itself(gateway, s
     tags = [node(name, kind) for name, (_, kind, _) in {**good, **bad}.items()]
     tags += [node("large", "double", ecount=len(large)), node("three", ecount=4), node("doubtful"), node("ghost")]
     tags += [node("by_index", "int8", addr="ns=2;s=int8"), node("lost", addr="nsu=urn:other;s=int8")]
+    guid = uuid.UUID("00010203-0405-0607-0809-0a0b0c0d0e0f")
+    server.add(guid, 9)
+    tags.append(node("by_guid", addr=f"ns=2;g={guid}"))
     gateway.add_device("oven", server.reach(), tags)
     group = gateway.read("oven", code=1)
     values = {name: value for name, (_, _, value) in good.items()}
-    assert group["values"] == {**values, "large": large, "by_index": -128, "$link": True}
+    assert group["values"] == {**values, "large": large, "by_index": -128, "by_guid": 9, "$link": True}
     mismatched = dict.fromkeys([*bad, "three"], "type_mismatch")
     missing = dict.fromkeys(["ghost", "lost"], "no_such_address")
     assert group["errors"] == {**mismatched, **missing, "doubtful": "uncertain"}
+    assert "three: the server's type is Int32[3]" in gateway.cli("read", "oven", code=1).stderr
 
 
 def test_every_queued_change_keeps_its_source_timestamp(gateway, server, watch, subscriber):
@@ -213,3 +220,32 @@ def test_a_server_that_is_not_running_gives_no_values(gateway, server):
     loop.run(state.write_value(ua.ServerState.Suspended, ua.VariantType.Int32))
     gateway.add_device("oven", server.reach(), [node("count")])
     assert "its state is Suspended" in gateway.cli("read", "oven", code=1).stderr
+
+
+def test_probing_and_browsing_give_what_a_profile_needs(gateway, server):
+    server.start(SECURE)
+    zones = server.add("zones", [1.5, 2.5], "Float")
+    unit = ua.EUInformation(DisplayName=ua.LocalizedText("°C"))
+    loop.run(zones.add_property(ua.NodeId(0, 2), "0:EngineeringUnits", unit))
+    loop.run(zones.add_property(ua.NodeId(0, 2), "0:EURange", ua.Range(-20, 300)))
+    server.add("failed", 1, "UInt16")
+    server.set("failed", 1, status=ua.StatusCodes.BadDeviceFailure)
+    server.add("names", ["a", "b"], "String")
+    gateway.add_device("oven", server.reach(), [node("zones")])
+    gateway.save()
+
+    def browse(*parent):
+        command = [program().parent / "examples" / "browse_opcua", gateway.folder, *parent]
+        return json.loads(subprocess.run(command, capture_output=True, check=True, timeout=60).stdout)
+
+    found = browse()
+    probed = found["server"]
+    assert (probed["url"], probed["application_name"]) == (server.reach()["link"]["url"] + "/oven", "Oven")
+    assert [endpoint["security"] for endpoint in probed["endpoints"]] == ["sign-and-encrypt", "sign", "none"]
+    assert probed["certificate"]["fingerprint"] == fingerprint()
+    nodes = {child.pop("name"): list(child.values()) for child in found["level"]["nodes"]}
+    assert nodes["zones"] == ["nsu=urn:plant;s=zones", True, "Float", "float", 2, "°C", -20, 300]
+    assert nodes["failed"][2:5] == ["UInt16", "uint16", None]
+    assert nodes["names"][2:5] == ["String", None, 2]
+    assert nodes["Server"][:2] == ["i=2253", False]
+    assert {child["name"] for child in browse(nodes["zones"][0])["level"]["nodes"]} == {"EngineeringUnits", "EURange"}

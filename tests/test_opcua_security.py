@@ -1,8 +1,13 @@
 """OPC UA against asyncua: certificates, encryption and logins."""
 
+import shutil
+import time
+
 import pytest
+from asyncua.common.connection import SecureConnection
 
 from rig import Proxy, wait_until
+from rig.clock import SteppedClock
 from rig.opcua import OPEN, POLICIES, SECURE, fingerprint, install_client_certificate, node, shared_server
 
 SECRET = "Rezept Nummer 7"
@@ -123,3 +128,37 @@ def test_a_password_goes_in_the_clear_only_with_a_warning(gateway, server, link,
     assert PASSWORD not in gateway.log()
     log_in(gateway, link, "wrong")
     assert "refused the login (BadUserAccessDenied)" in refusal(gateway)
+
+
+def test_the_generated_certificate_is_one_that_a_server_takes(gateway, server, link):
+    shutil.rmtree(gateway.folder / "opcua")
+    server.start(SECURE)
+    link["server_fingerprint"] = fingerprint()
+    assert value(gateway) == SECRET
+    assert (gateway.folder / "opcua/private/private.pem").stat().st_mode & 0o777 == 0o600
+
+
+def test_keys_are_renewed_though_the_clocks_are_a_year_apart(
+    gateway, server, link, broker, subscriber, tmp_path, monkeypatch
+):
+    requests, grant = [], SecureConnection.open
+
+    def grant_briefly(connection, request, *rest):
+        request.RequestedLifetime = 4000
+        requests.append(request.RequestType.name)
+        return grant(connection, request, *rest)
+
+    monkeypatch.setattr(SecureConnection, "open", grant_briefly)
+    server.start(SECURE)
+    link["server_fingerprint"] = fingerprint()
+    gateway.add_uplink(broker.port)
+    year, clock = 365 * 86400, SteppedClock(tmp_path)
+    clock.set_offset(year)
+    gateway.start(clock.env)
+    wait_until(lambda: "Renew" in requests, "new keys")
+    now = round(time.time(), 3) + 0.0005
+    server.set("recipe", "a", "b", at=[now, now + 0.25])
+    wait_until(lambda: subscriber.latest("oven", "recipe") == "b", "the changes")
+    a, b = (group["ts_ms"] for group in subscriber.groups("oven")[-2:])
+    assert (b - a, a / 1000) == (250, pytest.approx(now + year, abs=5))
+    assert subscriber.readings("oven", "recipe") == [SECRET, "a", "b"]

@@ -132,12 +132,12 @@ class OpcUaServer:
         loop.run(array.write_value([*loop.run(array.read_value())[:2], *uris]))
         self.index = 2 + uris.index(NAMESPACE)
 
-    def add(self, name: str, value: Any, type: str = "Int32") -> Any:
+    def add(self, name: Any, value: Any, type: str = "Int32") -> Any:
         self._nodes.append(self.id(name))
         variant = ua.Variant(value, ua.VariantType[type])
         return loop.run(self.server.nodes.objects.add_variable(self.id(name), f"{self.index}:{name}", variant))
 
-    def id(self, name: str) -> Any:
+    def id(self, name: Any) -> Any:
         return ua.NodeId(name, self.index)
 
     def set(self, name: str, *values: Any, status: int = 0, at: Sequence[float] = ()) -> None:

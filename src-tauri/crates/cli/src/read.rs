@@ -52,7 +52,10 @@ pub fn run(folder: &Path, args: &Args) -> ExitCode {
     match (&read.link_fault, tags().filter(|reading| reading.value.is_err()).count()) {
         (Some(fault), _) => Failure::Outside.because(fault),
         (None, 0) => printed,
-        (None, bad) => Failure::Outside.because(format!("{} gave no good value", counted(bad, "tag"))),
+        (None, bad) => {
+            read.advice.iter().for_each(|advice| eprintln!("{}", output::printable(advice)));
+            Failure::Outside.because(format!("{} gave no good value", counted(bad, "tag")))
+        }
     }
 }
 

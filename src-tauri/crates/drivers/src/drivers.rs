@@ -49,11 +49,13 @@ impl Drivers {
     }
 
     /// Reads every tag once, over the connection that is already open to that address, if there is one.
-    pub async fn read_once(&self, device: Arc<Device>, observer: Box<dyn Observer>) {
+    /// Returns the driver's advice, such as a tag's real type.
+    pub async fn read_once(&self, device: Arc<Device>, observer: Box<dyn Observer>) -> Vec<String> {
         let (done, finished) = oneshot::channel();
-        let _poller = self.join(&device, Mode::Once(Some(done)), observer);
+        let poller = self.join(&device, Mode::Once(Some(done)), observer);
         // Nothing is ever sent: the sender's end is the signal.
         let _ = finished.await;
+        poller.diagnostics().advice
     }
 
     /// A Logix or Micro800 controller's tags, over the session that is already open to it, if there is one.
@@ -73,11 +75,12 @@ impl Drivers {
 }
 
 /// Reads every tag once over a connection of its own, which is closed again by the time this returns.
-pub async fn read_once(device: Arc<Device>, observer: Box<dyn Observer>) {
+pub async fn read_once(device: Arc<Device>, observer: Box<dyn Observer>) -> Vec<String> {
     let drivers = Drivers::new();
-    drivers.read_once(device, observer).await;
+    let advice = drivers.read_once(device, observer).await;
     drivers.modbus.closed().await;
     drivers.ethernet_ip.closed().await;
+    advice
 }
 
 /// Dropping it stops this device only, and its observer is never called again once the drop returns.

@@ -12,17 +12,19 @@ pub struct SingleRead {
     pub group: Group,
     /// Why the device could not be reached.
     pub link_fault: Option<String>,
+    /// What to change, a sentence each.
+    pub advice: Vec<String>,
 }
 
 /// Reads every tag once, through the same driver and rules as the gateway.
 pub async fn read_device(device: &Arc<Device>) -> SingleRead {
     let state = State { live: LiveValues::new(device.profile.clone()), at: Stamp::now(), link_fault: None };
     let state = Arc::new(Mutex::new(state));
-    floorwatch_drivers::read_once(device.clone(), Box::new(Collector(state.clone()))).await;
+    let advice = floorwatch_drivers::read_once(device.clone(), Box::new(Collector(state.clone()))).await;
     let state = state.lock();
     let readings = state.live.all_readings();
     let group = Group { source: device.source.clone(), seq: 0, ts_ms: state.at.unix_ms, urgent: false, readings };
-    SingleRead { group, link_fault: state.link_fault.clone() }
+    SingleRead { group, link_fault: state.link_fault.clone(), advice }
 }
 
 struct State {

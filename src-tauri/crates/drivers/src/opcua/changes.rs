@@ -25,7 +25,7 @@ pub(super) struct Subscription {
     /// It is overdue although the server answers, and has been given one more chance.
     pub(super) doubted: bool,
     heard_at: Instant,
-    next_sequence: u32,
+    next_sequence: Option<u32>,
     full_refresh: Duration,
     refreshed_at: Instant,
 }
@@ -52,6 +52,8 @@ pub(super) enum Lapse {
     Ended(StatusCode),
     #[error("some of its messages never came")]
     Gap,
+    #[error("one of its messages came out of order")]
+    Disorder,
     #[error("its keep-alives stopped")]
     Silent,
 }
@@ -82,7 +84,7 @@ impl Subscription {
             overdue_at: now + longest_silence,
             doubted: false,
             heard_at: now,
-            next_sequence: 1,
+            next_sequence: None,
             full_refresh,
             refreshed_at: now,
         }
@@ -92,11 +94,15 @@ impl Subscription {
         let Message { body, has_more, shift_ms } = message;
         let data = body.notification_data.unwrap_or_default();
         // A keep-alive bears the number of the next message. Numbers wrap around to 1.
-        let has_gap = (1..1 << 31).contains(&body.sequence_number.wrapping_sub(self.next_sequence));
+        let ahead = body.sequence_number.wrapping_sub(self.next_sequence.unwrap_or(1)) as i32;
         if !data.is_empty() {
-            self.next_sequence = body.sequence_number.wrapping_add(1).max(1);
+            // Its values may be old ones, and passing over it could hide new ones.
+            if ahead < 0 && self.next_sequence.is_some() {
+                return Err(Lapse::Disorder);
+            }
+            self.next_sequence = Some(body.sequence_number.wrapping_add(1).max(1));
         }
-        let mut lapse = has_gap.then_some(Lapse::Gap);
+        let mut lapse = (ahead > 0).then_some(Lapse::Gap);
         let mut notifications = Vec::new();
         for object in data {
             if let Some(change) = object.inner_as::<StatusChangeNotification>() {

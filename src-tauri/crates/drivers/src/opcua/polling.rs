@@ -12,7 +12,6 @@ use super::nodes::{Namespaces, address_of};
 use super::session::Session;
 use super::task::Shared;
 use crate::FrameKind;
-use crate::timetable::Due;
 
 const CHECK_EVERY: Duration = Duration::from_secs(5);
 /// A tag with no interval would otherwise stay bad until the next full refresh.
@@ -39,64 +38,90 @@ pub(super) async fn keep_checking(shared: &Shared, session: &Session) -> Result<
     }
 }
 
-/// With `once`, returns when nothing more is due.
-pub(super) async fn run(
-    shared: &Shared,
-    session: &Session,
-    mut names: Namespaces,
-    once: bool,
-) -> Result<(), OpcUaError> {
-    loop {
-        let next = shared.state.lock().timetable.outlook().next;
-        match next {
-            None if once => return Ok(()),
-            Some(next) if next > Instant::now() => tokio::select! {
-                () = sleep_until(next.into()) => {}
-                () = shared.due.notified() => {}
-            },
-            None => shared.due.notified().await,
-            Some(_) => {
-                let due = shared.state.lock().timetable.take(Instant::now());
-                if scan(shared, session, &names, &due).await? {
-                    names = session.namespaces().await?;
+pub(super) struct Polling<'a> {
+    pub(super) shared: &'a Shared,
+    pub(super) session: &'a Session,
+    pub(super) names: Namespaces,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Regular,
+    Refresh,
+    /// Reported only if something has come right.
+    Retry,
+}
+
+impl Polling<'_> {
+    /// With `once`, returns when nothing more is due.
+    pub(super) async fn run(mut self, once: bool) -> Result<(), OpcUaError> {
+        let mut retry_at = Instant::now() + RETRY;
+        loop {
+            let (next, now) = (self.shared.state.lock().timetable.outlook().next, Instant::now());
+            if once && next.is_none() {
+                return Ok(());
+            } else if retry_at <= now {
+                self.retry().await?;
+                retry_at = Instant::now() + RETRY;
+            } else if next.is_some_and(|next| next <= now) {
+                self.scan(now).await?;
+            } else {
+                tokio::select! {
+                    () = sleep_until(next.map_or(retry_at, |next| next.min(retry_at)).into()) => {}
+                    () = self.shared.due.notified() => {}
                 }
             }
         }
     }
-}
 
-/// Returns whether a namespace was missing.
-async fn scan(shared: &Shared, session: &Session, names: &Namespaces, due: &Due) -> Result<bool, OpcUaError> {
-    let (plan, profile) = shared.with(|state| (state.plan.clone(), state.profile.clone()));
-    let tags: BTreeSet<_> = due.classes.iter().flat_map(|&class| plan.polled[class].tags.iter().copied()).collect();
-    let (began, mut lacks_namespace) = (Instant::now(), false);
-    for batch in batches(&profile, tags, session.batch) {
-        let nodes: Vec<_> = batch.iter().map(|&tag| names.resolve(address_of(&profile.tags[tag])?)).collect();
-        let asked: Vec<_> = nodes.iter().flatten().map(|node| node.clone().into()).collect();
-        lacks_namespace |= asked.len() < nodes.len();
-        let mut values = session.read(&asked).await?.into_iter();
-        shared.with(|state| {
-            for (&tag, node) in batch.iter().zip(nodes) {
-                match node.and_then(|_| values.next()) {
-                    Some(value) => state.store(tag, &value),
-                    None => state.fail(tag, Fault::NoNamespace),
-                }
-            }
-            state.meter.counters.requests += 1;
-            let now = Stamp::now();
-            state.meter.frame(now, FrameKind::Reply, &[], || format!("Read, values: {}", asked.len()));
-            state.scan(&batch, now, due.refresh);
-        });
+    async fn scan(&self, now: Instant) -> Result<(), OpcUaError> {
+        let (due, plan) = self.shared.with(|state| (state.timetable.take(now), state.plan.clone()));
+        let tags = due.classes.iter().flat_map(|&class| plan.polled[class].tags.iter().copied()).collect();
+        self.read(tags, if due.refresh { Purpose::Refresh } else { Purpose::Regular }).await?;
+        let meter = &mut self.shared.state.lock().meter;
+        meter.counters.skipped_scans += due.skipped;
+        if !due.classes.is_empty() {
+            meter.scan_ended(now.elapsed(), due.interval);
+        }
+        Ok(())
     }
-    shared.with(|state| {
-        state.meter.counters.skipped_scans += due.skipped;
-        state.meter.scan_ended(began.elapsed(), due.interval);
-        let has_failed =
-            |&class: &usize| plan.polled[class].tags.iter().any(|&tag| !state.image.quality[tag].is_good());
-        let failed: Vec<_> = due.classes.iter().copied().filter(has_failed).collect();
-        state.timetable.try_again(failed.into_iter(), Instant::now() + RETRY);
-    });
-    Ok(lacks_namespace)
+
+    async fn retry(&mut self) -> Result<(), OpcUaError> {
+        let failed: BTreeSet<_> = self.shared.with(|state| {
+            let polled = state.plan.polled.iter().flat_map(|class| &class.tags);
+            polled.copied().filter(|tag| state.faults.contains_key(tag)).collect()
+        });
+        if !failed.is_empty() {
+            self.names = self.session.namespaces().await?;
+        }
+        self.read(failed, Purpose::Retry).await
+    }
+
+    async fn read(&self, tags: BTreeSet<usize>, purpose: Purpose) -> Result<(), OpcUaError> {
+        let profile = self.shared.state.lock().profile.clone();
+        for batch in batches(&profile, tags, self.session.batch) {
+            let nodes: Vec<_> = batch.iter().map(|&tag| self.names.resolve(address_of(&profile.tags[tag])?)).collect();
+            let asked: Vec<_> = nodes.iter().flatten().map(|node| node.clone().into()).collect();
+            let mut values = self.session.read(&asked).await?.into_iter();
+            self.shared.with(|state| {
+                let (now, mut is_news) = (Stamp::now(), purpose != Purpose::Retry);
+                for (&tag, node) in batch.iter().zip(nodes) {
+                    let before = state.image.quality[tag];
+                    match node.and_then(|_| values.next()) {
+                        Some(value) => state.store(tag, &value),
+                        None => state.fail(tag, Fault::NoNamespace),
+                    }
+                    is_news |= state.image.quality[tag] != before;
+                }
+                state.meter.counters.requests += 1;
+                state.meter.frame(now, FrameKind::Reply, &[], || format!("Read, values: {}", asked.len()));
+                if is_news {
+                    state.scan(&batch, now, purpose == Purpose::Refresh);
+                }
+            });
+        }
+        Ok(())
+    }
 }
 
 /// Ascending lists of at most `size` tags. A value with a `scale_tag` always travels with its exponent.

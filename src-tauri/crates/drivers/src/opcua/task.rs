@@ -152,7 +152,7 @@ async fn serve(shared: &Shared, session: &Session, once: bool) -> Result<(), Opc
     let names = session.namespaces().await?;
     let subscriptions = Subscriptions::make(shared, session, &names).await?;
     shared.with(|state| state.up(Stamp::now()));
-    let polling = polling::run(shared, session, names, once);
+    let polling = polling::Polling { shared, session, names }.run(once);
     if once {
         return polling.await;
     }

@@ -140,6 +140,15 @@ fn a_keep_alive_holds_the_values_unless_a_message_was_missed() {
 }
 
 #[test]
+fn a_message_that_is_sent_again_does_not_bring_back_its_values() {
+    let mut world = World::new();
+    world.receive(1, &[(0, 1, 0)], StatusCode::Good).unwrap();
+    world.receive(2, &[(0, 2, 0)], StatusCode::Good).unwrap();
+    assert_eq!(world.receive(1, &[(0, 1, 0)], StatusCode::Good), Err(Lapse::Disorder));
+    assert!(world.record.0.lock().is_empty());
+}
+
+#[test]
 fn diagnostics_show_overflows_and_what_the_server_revised() {
     let mut world = World::new();
     world.receive(1, &[(1, 5, 0)], StatusCode::from(0x480)).unwrap();

@@ -18,7 +18,7 @@ const UNTIMED_DEADLINE: Duration = Duration::from_secs(1);
 pub(crate) struct Class {
     pub(crate) interval: Option<Duration>,
     pub(crate) urgent: bool,
-    aligned: bool,
+    pub(crate) aligned: bool,
     /// A refresh reaches these through their parents.
     pub(crate) dependent: bool,
     pub(crate) trigger: Option<Trigger>,

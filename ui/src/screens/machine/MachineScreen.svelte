@@ -15,6 +15,7 @@
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
   import MachineAlarms from '../alarms/MachineAlarms.svelte';
+  import CertificateNotice from './CertificateNotice.svelte';
   import FrameLog from './FrameLog.svelte';
   import LinkPanel from './LinkPanel.svelte';
   import MachineHeading from './MachineHeading.svelte';
@@ -27,10 +28,12 @@
 
   const polled = poll(() => {
     const rows = tab === 'tags' ? range : { offset: 0, limit: 0 };
-    const query: MachineQuery = { name, search, raw, diagnostics: tab === 'link' || tab === 'frames', ...rows };
+    const diagnostics = tab === 'link' || tab === 'frames' || isOpcUaDown;
+    const query: MachineQuery = { name, search, raw, diagnostics, ...rows };
     return invoke<MachineView | null>('view_machine', { query });
   });
   const machine = $derived(polled.value);
+  const isOpcUaDown: boolean = $derived(machine?.protocol === 'opcua' && machine.summary.link === 'down');
   const tabs = $derived([
     { value: 'tags', label: 'Tags', count: machine?.total_tags },
     { value: 'alarms', label: 'Alarms', count: machine?.summary.alarm?.count },
@@ -65,7 +68,11 @@
         <Button onclick={() => go({ screen: 'setup', tab: 'machines' })}>Open Setup</Button>
       </EmptyState>
     {:else}
-      {#if link === 'down' && link_fault}<Notice tone="unknown">{sentence(link_fault)}</Notice>{/if}
+      {#if isOpcUaDown}
+        {#if machine.diagnostics}<CertificateNotice {name} diagnostics={machine.diagnostics} />{/if}
+      {:else if link === 'down' && link_fault}
+        <Notice tone="unknown">{sentence(link_fault)}</Notice>
+      {/if}
       {#if machine.warnings.length > 0}
         <Notice tone="neutral"><p class="assumed">{machine.warnings.map(sentence).join('\n')}</p></Notice>
       {/if}

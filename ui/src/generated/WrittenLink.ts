@@ -38,6 +38,10 @@ pipeline?: number,
  */
 lenient_header?: boolean, 
 /**
+ * No other gateway is on this RTU bus.
+ */
+own_bus?: boolean, 
+/**
  * The controller's family, such as `controllogix`.
  */
 cpu?: string, slot?: number, input_assembly?: number, heartbeat_assembly?: number, config_assembly?: number, 

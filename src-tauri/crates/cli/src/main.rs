@@ -2,6 +2,7 @@
 
 mod check;
 mod decode;
+mod discover;
 mod export;
 mod import;
 mod output;
@@ -33,6 +34,8 @@ enum Command {
     Check(check::Args),
     /// Read every tag of one device, once
     Read(read::Args),
+    /// Find the devices at the addresses or serial ports given, by reading only
+    Discover(discover::Args),
     /// Print an MQTT payload of any of our formats as JSON
     Decode(decode::Args),
     /// Print the profile for a register map or tag list
@@ -50,6 +53,7 @@ fn main() -> ExitCode {
         Command::Run(args) => run::run(dir, &args).err().unwrap_or_default(),
         Command::Check(args) => check::run(&folder(), &args),
         Command::Read(args) => read::run(&folder(), &args),
+        Command::Discover(args) => discover::run(&folder(), args),
         Command::Decode(args) => decode::run(args),
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(&folder(), args),

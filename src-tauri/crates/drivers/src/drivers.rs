@@ -12,7 +12,7 @@ use crate::{ControllerTag, LinkDiagnostics, ethernet_ip, modbus, opcua};
 #[derive(Clone)]
 pub struct Drivers {
     runtime: tokio::runtime::Handle,
-    modbus: modbus::Buses,
+    pub(crate) modbus: modbus::Buses,
     ethernet_ip: ethernet_ip::Controllers,
 }
 

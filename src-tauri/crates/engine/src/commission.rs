@@ -1,10 +1,20 @@
-//! Tools that work on a device with no gateway running.
+//! Tools for setting a machine up. They also work with no gateway running.
 
 use std::sync::Arc;
 
+pub use floorwatch_commission::*;
 use floorwatch_model::{Device, Group, LinkChange, Observer, Scan, Stamp};
 use floorwatch_rules::LiveValues;
 use parking_lot::Mutex;
+
+use crate::Engine;
+
+impl Engine {
+    /// One that shares this gateway's sockets and serial ports. Call [`Self::reload`] after it has saved.
+    pub fn commissioner(&self) -> std::io::Result<Commissioner> {
+        Commissioner::beside(&self.site().folder, &self.gateway.drivers)
+    }
+}
 
 #[derive(Debug, Clone)]
 pub struct SingleRead {

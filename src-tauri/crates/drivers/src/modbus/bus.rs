@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{SerialPort, Stamp, Transport};
+use floorwatch_model::{ModbusLink, SerialPort, Stamp, Transport};
 
 use super::line::{Event, Line, Ticket};
 use super::read::Failure;
@@ -103,6 +103,15 @@ impl Bus {
 
     pub(super) fn is_empty(&self) -> bool {
         self.units.is_empty()
+    }
+
+    /// The settings that its devices use, if it has any.
+    pub(super) fn wire(&self) -> Option<Transport> {
+        (!self.is_empty()).then(|| self.replacement.as_ref().unwrap_or(&self.transport).clone())
+    }
+
+    pub(super) fn links_beside(&self, id: u64) -> impl Iterator<Item = &ModbusLink> {
+        self.units.iter().filter(move |(own, _)| *own != id).map(|(_, unit)| &unit.link)
     }
 
     pub(super) fn unit(&mut self, id: u64) -> &mut Unit {
@@ -310,7 +319,7 @@ fn dispatch(units: &mut [(u64, Unit)], health: &mut Health, now: Stamp, event: E
 }
 
 /// Whether two devices can use one opening of the port.
-fn same_wire(a: &Transport, b: &Transport) -> bool {
+pub fn same_wire(a: &Transport, b: &Transport) -> bool {
     let settings = |port: &SerialPort| (port.baud, port.parity, port.data_bits, port.stop_bits);
     match (a, b) {
         (Transport::Serial(a), Transport::Serial(b)) => settings(a) == settings(b),

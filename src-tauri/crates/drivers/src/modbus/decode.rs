@@ -9,7 +9,7 @@ pub(super) fn width(data_type: DataType) -> u16 {
 
 /// `words` is one element, as it arrived.
 #[inline]
-pub(super) fn cell(data_type: DataType, order: ByteOrder, words: &[u16]) -> Cell {
+pub fn cell(data_type: DataType, order: ByteOrder, words: &[u16]) -> Cell {
     // Bool and the 8-bit types are the register's low byte, whatever the order of wider values.
     let swap = order.swaps_bytes() && data_type.bytes() > 1;
     let append = |bits: u64, &word: &u16| bits << 16 | u64::from(if swap { word.swap_bytes() } else { word });
@@ -21,7 +21,7 @@ pub(super) fn cell(data_type: DataType, order: ByteOrder, words: &[u16]) -> Cell
 }
 
 /// Text ends at its first control character or 0xFF (erased memory), and loses the spaces that pad it.
-pub(super) fn text(order: ByteOrder, words: &[u16], out: &mut String) {
+pub fn text(order: ByteOrder, words: &[u16], out: &mut String) {
     let bytes = words.iter().flat_map(|word| if order.swaps_bytes() { word.to_le_bytes() } else { word.to_be_bytes() });
     let mut buffer = std::mem::take(out).into_bytes();
     buffer.clear();

@@ -5,19 +5,22 @@
 //! touch the outside world.
 
 mod bus;
-mod decode;
+pub(crate) mod decode;
 mod estimate;
 mod line;
 mod plan;
-mod port;
-mod read;
+pub(crate) mod port;
+pub(crate) mod read;
 mod task;
 #[cfg(test)]
 mod tests;
-mod timing;
+pub(crate) mod timing;
 mod unit;
-mod wording;
+mod visitor;
+pub(crate) mod wording;
 
+pub use bus::same_wire;
 pub(crate) use estimate::plan_report;
 pub(crate) use read::Read;
 pub(crate) use task::Buses;
+pub(crate) use visitor::Visitor;

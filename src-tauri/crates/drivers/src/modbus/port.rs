@@ -13,21 +13,21 @@ use tokio_serial::{DataBits, SerialPort as _, SerialStream, StopBits};
 use super::wording;
 
 /// Where Linux names each USB adapter by its maker and serial number. Windows keeps an adapter's COM name itself.
-const STABLE_NAMES: &str = "/dev/serial/by-id";
+pub(crate) const STABLE_NAMES: &str = "/dev/serial/by-id";
 
-pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 /// Remembers which adapter a port's name meant, because the name can pass to another when adapters are replugged.
 #[derive(Debug, Default)]
-pub(super) struct Opener {
+pub(crate) struct Opener {
     stable_name: Option<PathBuf>,
 }
 
 impl Opener {
     /// The error is for showing.
-    pub(super) async fn open(&mut self, transport: &Transport, limit: Duration) -> Result<Box<dyn Stream>, String> {
+    pub(crate) async fn open(&mut self, transport: &Transport, limit: Duration) -> Result<Box<dyn Stream>, String> {
         match transport {
             Transport::Tcp { endpoint, .. } | Transport::RtuOverTcp(endpoint) => {
                 Ok(Box::new(connect(endpoint, limit).await?))
@@ -67,7 +67,7 @@ impl Opener {
     }
 }
 
-fn stable_name_of(port: &Path, stable_names: &Path) -> Option<PathBuf> {
+pub(crate) fn stable_name_of(port: &Path, stable_names: &Path) -> Option<PathBuf> {
     let mut links = stable_names.read_dir().ok()?.flatten().map(|entry| entry.path());
     let device = port.canonicalize().ok()?;
     links.find(|link| link.canonicalize().is_ok_and(|target| target == device))

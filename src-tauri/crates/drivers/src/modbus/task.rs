@@ -6,20 +6,21 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{Device, ModbusLink, Observer, Stamp};
+use floorwatch_model::{Device, ModbusLink, Observer, Profile, Stamp, Transport};
 use futures_util::FutureExt as _;
 use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
 use tokio::runtime::Handle;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
 use super::bus::{Bus, Step};
 use super::plan::Planners;
 use super::port::{Opener, Stream};
-use super::unit::Unit;
-use super::wording;
+use super::unit::{Answer, Unit};
+use super::visitor::considerate;
+use super::{Read, wording};
 use crate::LinkDiagnostics;
 use crate::drivers::{Mode, Polled};
 
@@ -52,9 +53,19 @@ impl Buses {
     }
 
     pub(crate) fn join(&self, device: &Device, link: &ModbusLink, mode: Mode, observer: Box<dyn Observer>) -> Member {
+        self.seat(&device.profile, link, mode, observer)
+    }
+
+    pub(super) fn seat(
+        &self,
+        profile: &Arc<Profile>,
+        link: &ModbusLink,
+        mode: Mode,
+        observer: Box<dyn Observer>,
+    ) -> Member {
         let now = Instant::now();
         let mut registry = self.registry.lock();
-        let unit = Unit::new(link.clone(), registry.planners.get(&device.profile, link), mode, observer, now);
+        let unit = Unit::new(link.clone(), registry.planners.get(profile, link), mode, observer, now);
         let (shared, _) = registry.buses.entry(link.transport.address()).or_insert_with_key(|address| {
             let bus = Mutex::new(Bus::new(link.transport.clone(), now));
             let shared = Arc::new(Shared { bus, changed: Notify::new() });
@@ -64,6 +75,11 @@ impl Buses {
         let id = shared.bus.lock().join(unit);
         shared.changed.notify_one();
         Member { shared: shared.clone(), id }
+    }
+
+    /// The ports and sockets that have devices.
+    pub(crate) fn wires(&self) -> Vec<Transport> {
+        self.registry.lock().buses.values().filter_map(|(shared, _)| shared.bus.lock().wire()).collect()
     }
 
     /// Waits for every task to end, which each does once its devices have left.
@@ -79,6 +95,15 @@ impl Buses {
 pub(crate) struct Member {
     shared: Arc<Shared>,
     id: u64,
+}
+
+impl Member {
+    pub(super) fn run_errand(&self, link: &ModbusLink, read: Read) -> oneshot::Receiver<Answer> {
+        let mut bus = self.shared.bus.lock();
+        let link = considerate(link, bus.links_beside(self.id));
+        self.shared.changed.notify_one();
+        bus.unit(self.id).run_errand(link, read, Instant::now())
+    }
 }
 
 impl Polled for Member {

@@ -22,14 +22,14 @@ fn character(port: &SerialPort) -> Duration {
 }
 
 /// The silence between frames: 3.5 characters of at least 11 bits, and never under 1.75 ms.
-pub(super) fn frame_gap(transport: &Transport) -> Duration {
+pub(crate) fn frame_gap(transport: &Transport) -> Duration {
     let Transport::Serial(port) = transport else { return Duration::ZERO };
     let character = character(port).max(Duration::from_secs(11) / port.baud.max(1));
     (character * 7 / 2).max(Duration::from_micros(1750))
 }
 
 /// The request's and the reply's time on a serial wire.
-pub(super) fn wire_time(transport: &Transport, read: Read) -> Duration {
+pub(crate) fn wire_time(transport: &Transport, read: Read) -> Duration {
     let Transport::Serial(port) = transport else { return Duration::ZERO };
     character(port) * (REQUEST_CHARACTERS + REPLY_OVERHEAD + read.data_bytes() as u32)
 }

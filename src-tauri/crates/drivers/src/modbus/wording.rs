@@ -7,7 +7,7 @@ use floorwatch_model::{ModbusLink, Transport};
 use super::read::{Failure, HeaderField, exception};
 
 /// Why a unit gives no usable answer.
-pub(super) fn unanswered(link: &ModbusLink, failure: Failure) -> String {
+pub(crate) fn unanswered(link: &ModbusLink, failure: Failure) -> String {
     let (unit, address) = (link.unit_id, link.transport.address());
     match (failure, &link.transport) {
         (Failure::Exception(exception::NO_PATH), _) => format!(

@@ -99,6 +99,9 @@ pub struct WrittenLink {
     /// Accepts a reply with a wrong transaction or unit id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lenient_header: Option<bool>,
+    /// No other gateway is on this RTU bus.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub own_bus: Option<bool>,
     /// The controller's family, such as `controllogix`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cpu: Option<String>,

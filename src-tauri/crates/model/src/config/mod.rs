@@ -3,6 +3,7 @@
 mod alarm;
 mod ethernet_ip;
 mod fleet;
+mod identify;
 mod link;
 mod notify;
 mod opcua;
@@ -14,6 +15,7 @@ mod uplink;
 pub use alarm::*;
 pub use ethernet_ip::*;
 pub use fleet::*;
+pub use identify::*;
 pub use link::*;
 pub use notify::*;
 pub use opcua::*;

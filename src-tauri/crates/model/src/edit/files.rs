@@ -1,6 +1,6 @@
 //! Writes that a power cut leaves either done or not done.
 
-use std::fs::{DirBuilder, Permissions};
+use std::fs::{self, DirBuilder, Permissions};
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -32,8 +32,30 @@ pub fn write_secret(folder: &Path, name: &str, secret: &str) -> Result<String, E
     Ok(relative)
 }
 
+/// What the file held goes to one beside it, whose name ends in `.previous`.
+pub fn replace_keeping_previous(path: &Path, text: &str, crlf: bool) -> Result<(), EditError> {
+    let text = if crlf { text.replace('\n', "\r\n") } else { text.to_owned() };
+    if path.symlink_metadata().is_err() {
+        return replace(path, text.as_bytes(), None);
+    }
+    // Replacing a file needs only its folder's permission, which must not get round its own.
+    fs::File::options().write(true).open(path).map_err(failed(path))?;
+    let previous = fs::read(path).map_err(failed(path))?;
+    replace(&path.with_added_extension("previous"), &previous, permissions(path))?;
+    overwrite(path, text.as_bytes())
+}
+
+/// The file keeps its permissions, and a link keeps pointing at it.
+pub fn overwrite(path: &Path, contents: &[u8]) -> Result<(), EditError> {
+    replace(&path.canonicalize().map_err(failed(path))?, contents, permissions(path))
+}
+
+fn permissions(path: &Path) -> Option<Permissions> {
+    path.metadata().map(|metadata| metadata.permissions()).ok()
+}
+
 /// With no permissions given, the file is its owner's alone from its first byte.
-pub fn replace(path: &Path, contents: &[u8], permissions: Option<Permissions>) -> Result<(), EditError> {
+fn replace(path: &Path, contents: &[u8], permissions: Option<Permissions>) -> Result<(), EditError> {
     let folder = path.parent().unwrap_or(path);
     let write = || {
         let mut file = NamedTempFile::new_in(folder)?;
@@ -46,7 +68,7 @@ pub fn replace(path: &Path, contents: &[u8], permissions: Option<Permissions>) -
     write().map_err(failed(path))?;
     // The edit has taken effect, so a file system that cannot flush a folder is no reason to report a failure.
     #[cfg(unix)]
-    let _ = std::fs::File::open(folder).and_then(|folder| folder.sync_all());
+    let _ = fs::File::open(folder).and_then(|folder| folder.sync_all());
     Ok(())
 }
 

@@ -6,6 +6,7 @@
 mod files;
 mod fill;
 mod forms;
+mod machines;
 mod profiles;
 mod site_file;
 mod tables;
@@ -20,7 +21,10 @@ pub use files::write_secret;
 pub use forms::{
     DeviceForm, FleetForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, StandbyForm, UplinkForm,
 };
-pub use profiles::{ProfileSummary, list_profiles};
+pub use machines::{
+    DeviceChange, ProfileText, StoredProfile, check_device, profile_key, save_machines, stored_profile, written_devices,
+};
+pub use profiles::{KnownProfile, ProfileSummary, identifiable_profiles, list_profiles};
 
 use crate::document::{Fields, Report, parse_toml, quoted};
 use crate::load::site::{notify, read_gateway, uplink};

@@ -7,7 +7,7 @@ use ts_rs::TS;
 
 use super::LinkForm;
 use crate::load::catalog::{Catalog, Place};
-use crate::{Problem, UnitSystem};
+use crate::{Identify, Problem, UnitSystem};
 
 #[derive(Debug, Clone, PartialEq, Serialize, TS)]
 #[ts(export)]
@@ -32,6 +32,32 @@ pub struct ProfileSummary {
 pub fn list_profiles(folder: &Path) -> Vec<ProfileSummary> {
     let catalog = Catalog::new(folder);
     catalog.keys().filter_map(|key| Some(summarise(key, &catalog.find(key)?))).collect()
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct KnownProfile {
+    pub key: String,
+    pub name: String,
+    pub protocol: &'static str,
+    pub built_in: bool,
+    pub identify: Identify,
+}
+
+/// The profiles that say how their machine is recognised.
+pub fn identifiable_profiles(folder: &Path) -> Vec<KnownProfile> {
+    let catalog = Catalog::new(folder);
+    let known = |key: &str| {
+        let place = catalog.find(key)?;
+        let template = place.load(key, UnitSystem::Native).0?;
+        Some(KnownProfile {
+            key: key.to_owned(),
+            name: template.profile.name.clone(),
+            protocol: template.protocol.name(),
+            built_in: matches!(place, Place::BuiltIn(_)),
+            identify: template.identify?,
+        })
+    };
+    catalog.keys().filter_map(known).collect()
 }
 
 fn summarise(key: &str, place: &Place) -> ProfileSummary {

@@ -7,14 +7,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use toml_edit::DocumentMut;
 
-use super::files::{failed, replace};
-use super::{EditError, SiteForms, without_line};
+use super::files::{failed, replace_keeping_previous};
+use super::{EditError, ProfileText, SiteForms, without_line};
 use crate::document::{Fields, Report, parse_toml};
 use crate::load::catalog::PROFILES_FOLDER;
-use crate::load::site::{load_site_text, read_site_text};
+use crate::load::site::{load_site_with, read_site_text};
 use crate::{LoadedSite, SITE_FILE};
 
-const PREVIOUS_FILE: &str = "site.toml.previous";
 const FIRST_TEXT: &str = "\
 # This Floorwatch site. Change it in Setup or in a text editor: a saved change applies at once.
 version = 1
@@ -63,31 +62,28 @@ impl SiteFile {
 
     /// `device` must not be newly refused, even for a mistake in its profile that was already known.
     pub fn save(self, device: Option<&str>) -> Result<(), EditError> {
-        let text = self.document.to_string();
-        if self.original.as_ref() == Some(&text) {
-            return Ok(());
-        }
-        let load = |text: &str| load_site_text(&self.folder, text, Report::new(SITE_FILE));
-        refuse_new_mistakes(self.original.as_deref().map(load), load(&text), device)?;
+        self.check(device.as_slice(), None)?;
+        self.write()
+    }
 
-        let mut path = self.folder.join(SITE_FILE);
-        let mut permissions = None;
-        if self.original.is_some() {
-            // A link keeps pointing at its file.
-            path = path.canonicalize().map_err(failed(&path))?;
-            // Replacing a file needs only its folder's permission, which must not get round its own.
-            fs::File::options().write(true).open(&path).map_err(failed(&path))?;
-            permissions = path.metadata().map(|metadata| metadata.permissions()).ok();
-            let previous = fs::read(&path).map_err(failed(&path))?;
-            replace(&self.folder.join(PREVIOUS_FILE), &previous, permissions.clone())?;
-        } else {
-            fs::create_dir_all(self.folder.join(PROFILES_FOLDER)).map_err(failed(&self.folder))?;
+    pub fn check(&self, devices: &[&str], profile: Option<ProfileText>) -> Result<(), EditError> {
+        let load = |text: &str, profile| load_site_with(&self.folder, text, Report::new(SITE_FILE), profile);
+        let before = self.original.as_deref().map(|text| load(text, None));
+        refuse_new_mistakes(before, load(&self.document.to_string(), profile), devices)
+    }
+
+    pub fn write(&self) -> Result<(), EditError> {
+        let text = self.document.to_string();
+        match &self.original {
+            Some(original) if *original == text => return Ok(()),
+            Some(_) => {}
+            None => fs::create_dir_all(self.folder.join(PROFILES_FOLDER)).map_err(failed(&self.folder))?,
         }
-        replace(&path, if self.crlf { text.replace('\n', "\r\n") } else { text }.as_bytes(), permissions)
+        replace_keeping_previous(&self.folder.join(SITE_FILE), &text, self.crlf)
     }
 }
 
-fn refuse_new_mistakes(before: Option<LoadedSite>, after: LoadedSite, device: Option<&str>) -> Result<(), EditError> {
+fn refuse_new_mistakes(before: Option<LoadedSite>, after: LoadedSite, devices: &[&str]) -> Result<(), EditError> {
     let mut known = HashMap::new();
     for problem in before.iter().flat_map(|before| &before.problems) {
         *known.entry((&problem.file, &problem.message)).or_insert(0) += 1;
@@ -100,9 +96,10 @@ fn refuse_new_mistakes(before: Option<LoadedSite>, after: LoadedSite, device: Op
             *count < 0
         })
         .collect();
-    let was_refused = before.iter().flat_map(|before| &before.refused).any(|it| Some(it.name.as_str()) == device);
-    if added.is_empty() && !was_refused {
-        added.extend(after.refused.iter().filter(|it| Some(it.name.as_str()) == device).flat_map(|it| &it.problems));
+    let was_refused = |name: &str| before.iter().flat_map(|before| &before.refused).any(|it| it.name == name);
+    if added.is_empty() {
+        let refused = after.refused.iter().filter(|it| devices.contains(&it.name.as_str()) && !was_refused(&it.name));
+        added.extend(refused.flat_map(|it| &it.problems));
     }
     if added.is_empty() { Ok(()) } else { Err(EditError::of(added.into_iter().cloned().map(without_line))) }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::profile::Template;
 use crate::UnitSystem;
 use crate::document::{Fields, Report, closest, parse_json, quoted, read_text};
+use crate::edit::ProfileText;
 
 pub const PROFILES_FOLDER: &str = "profiles";
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in_profiles.rs"));
@@ -18,6 +19,8 @@ pub fn built_in_profiles() -> &'static [(&'static str, &'static str)] {
 pub enum Place {
     File(PathBuf),
     BuiltIn(&'static str),
+    /// About to be saved.
+    Draft(String),
 }
 
 impl Place {
@@ -27,6 +30,7 @@ impl Place {
         let root = match self {
             Self::File(path) => parse_json(&read_text(path).ok()?.content, &unheard),
             Self::BuiltIn(json) => parse_json(json, &unheard),
+            Self::Draft(json) => parse_json(json, &unheard),
         }?;
         read(&mut Fields::of(&root, "", &unheard)?)
     }
@@ -37,6 +41,10 @@ impl Place {
             Self::File(path) => {
                 let report = Report::new(format!("{PROFILES_FOLDER}/{key}.json"));
                 (Template::from_file(path, key, units, &report), report)
+            }
+            Self::Draft(json) => {
+                let report = Report::new(format!("{PROFILES_FOLDER}/{key}.json"));
+                (Template::from_json(json, key, units, &report), report)
             }
             Self::BuiltIn(json) => {
                 let report = Report::new(format!("built-in profile {key}"));
@@ -50,6 +58,8 @@ pub struct Catalog {
     folder: PathBuf,
     /// Of the folder's files and the built-in profiles.
     keys: BTreeSet<String>,
+    /// A key, and the text that stands in for its file.
+    draft: Option<(String, String)>,
 }
 
 impl Catalog {
@@ -58,7 +68,11 @@ impl Catalog {
         let files = folder.read_dir().into_iter().flatten().flatten();
         let own = files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".json")?.to_owned()));
         let keys = own.chain(BUILT_IN.iter().map(|&(key, _)| key.to_owned())).collect();
-        Self { folder, keys }
+        Self { folder, keys, draft: None }
+    }
+
+    pub fn with_draft(self, draft: Option<ProfileText>) -> Self {
+        Self { draft: draft.map(|draft| (draft.key.to_owned(), draft.text.to_owned())), ..self }
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &str> {
@@ -81,6 +95,9 @@ impl Catalog {
     }
 
     pub fn find(&self, key: &str) -> Option<Place> {
+        if let Some((_, text)) = self.draft.as_ref().filter(|(own, _)| own == key) {
+            return Some(Place::Draft(text.clone()));
+        }
         let path = self.path(key);
         // A file that is there but cannot be read must not give way to a built-in profile with other addresses.
         match path.symlink_metadata() {

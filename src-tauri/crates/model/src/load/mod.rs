@@ -4,7 +4,7 @@
 
 pub(crate) mod catalog;
 mod ethernet_ip;
-mod host;
+pub(crate) mod host;
 mod modbus;
 mod opcua;
 pub(crate) mod profile;

@@ -12,7 +12,7 @@ use super::{DemoError, DemoFault, DemoMachine, site_file};
 use crate::logix::{Controller, LogixServer};
 #[cfg(unix)]
 use crate::modbus::SerialServer;
-use crate::modbus::{Bus, Framing, Refusal, TcpServer, Timing, Unit};
+use crate::modbus::{Bus, Framing, Refusal, Table, TcpServer, Timing, Unit};
 use crate::plant::{Machine, PlantModel, Wiring};
 
 const STEP: Duration = Duration::from_millis(250);
@@ -20,6 +20,7 @@ const BAUD: u32 = 19_200;
 const SERIAL_TURNAROUND: Duration = Duration::from_millis(6);
 const ETHERNET: Timing = Timing { character: Duration::ZERO, turnaround: Duration::from_millis(2) };
 const FIRST_SERIAL_NUMBER: usize = 24_001;
+const NAMEPLATE: u16 = 9000;
 
 #[derive(Debug, Clone, Default)]
 pub struct ServeOptions {
@@ -112,6 +113,9 @@ impl PlantServer {
                     (Memory::Tags(controller), at(server.port()), Some(Server::Logix(server)))
                 }
             };
+            if let Memory::Registers(unit) = &memory {
+                unit.set(Table::Holding, NAMEPLATE, &nameplate(machine.profile_name(), serial_number));
+            }
             memory.fill_from(machine);
             devices_toml += &site_file::device(machine, serial_number, &reach);
             cables.push(Cable { memory, server, plugged: Mutex::new(true) });
@@ -239,4 +243,10 @@ async fn keep_stepping(model: Arc<Mutex<PlantModel>>, memories: Vec<Memory>) {
         model.step(STEP);
         model.machines().iter().zip(&memories).for_each(|(machine, memory)| memory.fill_from(machine));
     }
+}
+
+/// What the profiles' `identify` looks for: the model's name in twelve registers, then the serial number in digits.
+fn nameplate(model: &str, serial_number: usize) -> Vec<u16> {
+    let text = format!("{model:\0<24}{serial_number:\0<8}");
+    text.as_bytes().as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair)).collect()
 }

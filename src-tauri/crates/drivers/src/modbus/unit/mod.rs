@@ -3,6 +3,7 @@
 //! A cycle fails when the unit is silent to a request, to its retries, and to a small read elsewhere. The first failure
 //! marks the scan's tags; the third in a row takes the link down. From the first on, a cycle costs a single request.
 
+mod errand;
 mod finish;
 mod learning;
 mod outcome;
@@ -16,6 +17,8 @@ use std::time::{Duration, Instant};
 
 use floorwatch_model::{LinkChange, ModbusLink, Observer, Quality, Stamp, Transport};
 
+pub(super) use self::errand::Answer;
+use self::errand::Errand;
 use self::learning::Learning;
 use self::proof::Proofs;
 use self::scan::Pass;
@@ -25,6 +28,7 @@ use super::read::Failure;
 use super::wording;
 use crate::LinkState;
 use crate::backoff::Backoff;
+use crate::discover::ProbeFailure;
 use crate::drivers::Mode;
 use crate::meter::Meter;
 use crate::timetable::Timetable;
@@ -68,6 +72,8 @@ pub(super) struct Unit {
     proofs: Proofs,
     /// The latest reply whose header was wrong, until a right one comes.
     wrong_header: Option<Failure>,
+    /// Only a visitor has these, and it has no tags.
+    errand: Option<Errand>,
 }
 
 impl Unit {
@@ -98,6 +104,7 @@ impl Unit {
             learning: Learning::new(planner, now),
             proofs: Proofs::default(),
             wrong_header: None,
+            errand: None,
         };
         unit.end_if_done();
         unit
@@ -111,6 +118,9 @@ impl Unit {
     }
 
     pub(super) fn claim(&self, now: Instant) -> Claim {
+        if let Some(errand) = &self.errand {
+            return errand.claim();
+        }
         let outlook = self.timetable.outlook();
         match (&self.pass, outlook.next) {
             _ if matches!(self.mode, Mode::Once(None)) => Claim::Nothing,
@@ -196,6 +206,9 @@ impl Unit {
 
     /// What comes back may be another device, so nothing stays proved.
     fn go_down(&mut self, now: Stamp, reason: String) {
+        if let Some(errand) = self.errand.take() {
+            return errand.finish(Err(ProbeFailure::Unreachable(reason)));
+        }
         (self.pass, self.proofs, self.reason) = (None, Proofs::default(), Some(reason.clone()));
         self.learning.link_lost(now.monotonic);
         self.timetable.restart(now.monotonic + self.backoff.next_wait());

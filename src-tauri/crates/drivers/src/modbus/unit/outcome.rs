@@ -31,6 +31,9 @@ impl Unit {
 
     pub(in crate::modbus) fn ended(&mut self, now: Stamp, id: u32, outcome: Outcome, frame: &[u8], latency: Duration) {
         self.count(now, &outcome, frame, latency);
+        if self.errand.is_some() {
+            return self.errand_ended(id, outcome);
+        }
         // A job of a pass that was abandoned is of no more use.
         let Some(index) = self.pass.as_ref().and_then(|pass| pass.in_flight.iter().position(|(own, _)| *own == id))
         else {

@@ -113,6 +113,9 @@ impl Unit {
 
     /// `None` where what was due needed no request.
     pub(in crate::modbus) fn next_request(&mut self, now: Stamp) -> Option<(u32, Read)> {
+        if let Some(errand) = &mut self.errand {
+            return Some(errand.send());
+        }
         let mut pass = self.pass.take().unwrap_or_else(|| self.begin(now.monotonic));
         if self.may_overtake(&pass, now.monotonic) {
             self.overtake(&mut pass, now);
@@ -139,6 +142,9 @@ impl Unit {
 
     /// The connection went before this job was answered.
     pub(in crate::modbus) fn take_back(&mut self, id: u32) {
+        if let Some(errand) = &mut self.errand {
+            return errand.take_back(id);
+        }
         let Some(pass) = &mut self.pass else { return };
         if let Some(index) = pass.in_flight.iter().position(|(own, _)| *own == id) {
             pass.queue.push_front(pass.in_flight.remove(index).1);

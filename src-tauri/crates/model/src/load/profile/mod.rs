@@ -1,6 +1,7 @@
 //! Reads a profile once, for all the devices that use it.
 
 mod alarm;
+mod identify;
 mod measure;
 mod names;
 mod tag;
@@ -10,7 +11,7 @@ use std::sync::Arc;
 
 use super::protocol::{BaseLink, Conventions, LinkKeys, Protocol};
 use crate::document::{Fields, Report, parse_json, read_text};
-use crate::{Alarm, ByteOrder, DataType, Origin, Profile, Schema, Source, Tag, UnitSystem};
+use crate::{Alarm, ByteOrder, DataType, Identify, Origin, Profile, Schema, Source, Tag, UnitSystem};
 use names::Names;
 use tag::{Draft, TagReader};
 
@@ -22,6 +23,7 @@ pub struct Template {
     pub profile: Arc<Profile>,
     pub protocol: Protocol,
     pub link: BaseLink,
+    pub identify: Option<Identify>,
     /// By tag index.
     pub tag_lines: Vec<u32>,
     /// The first tag whose id comes from its position.
@@ -50,7 +52,7 @@ impl Template {
 
         let mut reader = TagReader::new(protocol, Conventions::read(&mut fields), units);
         reader.read_all(&mut fields)?;
-        let TagReader { mut drafts, conventions, doubts, .. } = reader;
+        let TagReader { mut drafts, mut conventions, doubts, .. } = reader;
         let names = Names::assign(&mut drafts, report);
         names.link_scale_tags(&mut drafts);
 
@@ -63,6 +65,7 @@ impl Template {
         let description = fields.text("description").map(str::to_owned);
         let device_type = fields.integer("device_type", 0..=u64::MAX);
         let batch_timeout = fields.seconds("batch_timeout", 0.0);
+        let identify = identify::read(&mut fields, protocol, &mut conventions);
         // For editors only.
         fields.text("$schema");
         fields.finish();
@@ -89,7 +92,7 @@ impl Template {
             align_scans: false,
         };
         let (link, profile) = (BaseLink::new(link, &profile), Arc::new(profile));
-        Some(Self { profile, protocol, link, tag_lines, first_numbered, own_byte_order, conventions, doubts })
+        Some(Self { profile, protocol, link, identify, tag_lines, first_numbered, own_byte_order, conventions, doubts })
     }
 
     /// What is assumed for a device that states this byte order: a line and a message each.

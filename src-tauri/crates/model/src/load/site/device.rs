@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::formats::FormatLimits;
 use crate::document::{Fields, Node, Report};
+use crate::edit::ProfileText;
 use crate::load::catalog::Catalog;
 use crate::load::profile::Template;
 use crate::load::protocol::{BYTE_ORDERS, Buses, LinkKeys, Protocol};
@@ -27,7 +28,13 @@ pub struct Devices {
     pub files: Vec<PathBuf>,
 }
 
-pub fn read_all(site: &mut Fields, folder: &Path, gateway: &Gateway, uplinks: &[Arc<Uplink>]) -> Devices {
+pub fn read_all(
+    site: &mut Fields,
+    folder: &Path,
+    gateway: &Gateway,
+    uplinks: &[Arc<Uplink>],
+    draft: Option<ProfileText>,
+) -> Devices {
     let mut devices = Devices::default();
     let nodes = site.list("device");
     if nodes.len() > MAX_DEVICES {
@@ -37,7 +44,7 @@ pub fn read_all(site: &mut Fields, folder: &Path, gateway: &Gateway, uplinks: &[
     }
     let mut reader = Reader {
         folder: folder.to_owned(),
-        catalog: Catalog::new(folder),
+        catalog: Catalog::new(folder).with_draft(draft),
         units: gateway.units,
         align_scans: gateway.align_scans,
         has_partner: site.has("standby") || gateway.align_scans,

@@ -11,6 +11,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::document::{Fields, ReadError, Report, Text, parse_toml, read_text};
+use crate::edit::ProfileText;
 use crate::{Gateway, HistorySettings, LoadedSite, Site, UnitSystem};
 
 pub const SITE_FILE: &str = "site.toml";
@@ -22,7 +23,7 @@ pub fn load_site(folder: &Path) -> LoadedSite {
     match read_site_text(folder, &report) {
         Some(text) => {
             text.warn_of_guess(&report);
-            load_site_text(folder, &text.content, report)
+            load_site_with(folder, &text.content, report, None)
         }
         None => refused(folder, report),
     }
@@ -48,8 +49,8 @@ fn refused(folder: &Path, report: Report) -> LoadedSite {
     LoadedSite { site: None, refused: Vec::new(), problems: report.into_problems(), files }
 }
 
-/// As if `text` were the folder's site file.
-pub fn load_site_text(folder: &Path, text: &str, report: Report) -> LoadedSite {
+/// As if `text` were the folder's site file, and `draft` one of its profiles.
+pub fn load_site_with(folder: &Path, text: &str, report: Report, draft: Option<ProfileText>) -> LoadedSite {
     let root = parse_toml(text, &report);
     let Some(mut fields) = root.as_ref().and_then(|root| Fields::of(root, "", &report)) else {
         return refused(folder, report);
@@ -65,7 +66,7 @@ pub fn load_site_text(folder: &Path, text: &str, report: Report) -> LoadedSite {
     let notify = notify::read_all(&mut fields, folder);
     let fleet = fleet::read_fleet(&mut fields, &uplinks);
     let standby = fleet::read_standby(&mut fields, &uplinks, &gateway);
-    let devices = device::read_all(&mut fields, folder, &gateway, &uplinks);
+    let devices = device::read_all(&mut fields, folder, &gateway, &uplinks, draft);
     fields.finish();
 
     let sound = report.errors() == 0;

@@ -1,0 +1,100 @@
+//! Tags that a machine lists by itself.
+
+mod models;
+pub(crate) mod sunspec;
+
+use floorwatch_drivers::discover::ModbusProbe;
+use floorwatch_drivers::{BrowsedNode, ControllerTag, Drivers, OpcUaBrowser};
+use floorwatch_import::{WrittenAlarm, WrittenTag};
+use floorwatch_model::{EthernetIpLink, Link, OpcUaLink};
+use serde::Serialize;
+use ts_rs::TS;
+
+use crate::job::Progress;
+
+/// More than anyone picks from, and few enough for the window.
+const MOST_TAGS: usize = 20_000;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct OfferedTags {
+    /// For the profile.
+    pub name: Option<String>,
+    pub tags: Vec<WrittenTag>,
+    pub key_tags: Vec<String>,
+    pub alarms: Vec<WrittenAlarm>,
+    /// What was left out, and why.
+    pub notes: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct BrowsedEntry {
+    pub node: String,
+    pub name: String,
+    /// Whether it is worth opening. It may turn out empty.
+    pub has_children: bool,
+    /// `None` for a folder, and for a type that cannot be read.
+    pub tag: Option<WrittenTag>,
+}
+
+pub(crate) async fn list(drivers: Drivers, link: Link, progress: Progress<OfferedTags>) -> Result<(), String> {
+    progress.expect(1);
+    match link {
+        Link::Modbus(link) => sunspec::walk(&mut ModbusProbe::visit(&drivers, link), &progress).await,
+        Link::EthernetIp(link) => controller(&drivers, &link, &progress).await,
+        Link::OpcUa(_) => Err("An OPC UA server is browsed a folder at a time.".into()),
+        Link::EthernetIpIo(_) => {
+            Err("An I/O adapter lists no tags. Take its input assembly's layout from its manual.".into())
+        }
+    }
+}
+
+async fn controller(drivers: &Drivers, link: &EthernetIpLink, progress: &Progress<OfferedTags>) -> Result<(), String> {
+    progress.doing("Reading the controller's tag list");
+    let readable = ControllerTag::readable(&drivers.list_controller_tags(link).await?, MOST_TAGS);
+    progress.update(|offer| {
+        if readable.len() >= MOST_TAGS {
+            offer
+                .notes
+                .push("Only the first 20,000 tags are listed. Type in any others, or import an L5X file.".into());
+        }
+        offer.tags.extend(readable.into_iter().map(|tag| WrittenTag {
+            name: tag.address,
+            data_type: Some(tag.data_type),
+            ecount: Some(u32::from(tag.count)).filter(|&count| count > 1),
+            ..WrittenTag::default()
+        }));
+    });
+    Ok(())
+}
+
+pub(crate) async fn browse(link: &OpcUaLink, node: Option<&str>) -> Result<Vec<BrowsedEntry>, String> {
+    let browser = OpcUaBrowser::connect(link).await.map_err(|error| error.to_string())?;
+    let level = browser.browse(node).await;
+    browser.close().await;
+    let level = level.map_err(|error| error.to_string())?;
+    let cut = level.is_cut.then(|| BrowsedEntry {
+        node: String::new(),
+        name: "This folder holds more than can be listed. Type in the node ids of the others.".into(),
+        has_children: false,
+        tag: None,
+    });
+    Ok(level.nodes.into_iter().map(entry).chain(cut).collect())
+}
+
+fn entry(node: BrowsedNode) -> BrowsedEntry {
+    let has_range = node.min.zip(node.max).is_some_and(|(min, max)| min < max);
+    let tag = node.data_type.map(|data_type| WrittenTag {
+        name: node.name.clone(),
+        addr: Some(node.node.as_str().into()),
+        data_type: Some(data_type),
+        ecount: node.array_len.filter(|&length| length > 1),
+        unit: node.unit,
+        min: node.min.filter(|_| has_range),
+        max: node.max.filter(|_| has_range),
+        ..WrittenTag::default()
+    });
+    // A structure's members are variables below it.
+    BrowsedEntry { node: node.node, name: node.name, has_children: tag.is_none(), tag }
+}

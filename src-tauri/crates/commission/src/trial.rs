@@ -1,0 +1,142 @@
+//! A draft, polled by the real driver and judged by the real rules. It has no way to the store or an uplink.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use floorwatch_drivers::{Drivers, LinkDiagnostics, Poller, describe_address};
+use floorwatch_model::{Device, LinkChange, Observer, Profile, Quality, Scan, Stamp};
+use floorwatch_rules::LiveValues;
+use floorwatch_rules::alarms::{AlarmWatch, Verdict};
+use parking_lot::Mutex;
+use serde::Serialize;
+use ts_rs::TS;
+
+const SHOWN_ELEMENTS: usize = 64;
+/// Slow tags are read this often all the same, since someone is watching.
+const REFRESH: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct TrialView {
+    pub link: LinkDiagnostics,
+    /// Children and dependents too, each after its parent.
+    pub tags: Vec<TrialTag>,
+    pub alarms: Vec<TrialAlarm>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct TrialTag {
+    pub name: String,
+    pub address: Option<String>,
+    /// Exact text, an entry per element. Empty unless the quality is good.
+    pub elements: Vec<String>,
+    pub unit: Option<String>,
+    /// `uncertain` before the first read, and while a read is overdue.
+    pub quality: Quality,
+    /// What arrived, in hex.
+    pub raw: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
+#[ts(export)]
+pub struct TrialAlarm {
+    pub name: String,
+    /// The condition as it is now. No delay is waited out.
+    pub state: TrialAlarmState,
+    /// The value that was judged.
+    pub value: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, TS)]
+#[serde(rename_all = "snake_case")]
+#[ts(export)]
+pub enum TrialAlarmState {
+    Active,
+    Clear,
+    /// Its `enabled_when` does not hold.
+    Suppressed,
+    Unknown,
+}
+
+pub(crate) struct Trial {
+    device: Device,
+    /// The same tags, and alarms with no delays.
+    undelayed: Arc<Profile>,
+    live: Arc<Mutex<LiveValues>>,
+    poller: Poller,
+}
+
+impl Trial {
+    /// `tried` is `device`, at the name by which its port is open.
+    pub fn start(drivers: &Drivers, device: Device, tried: Arc<Device>) -> Self {
+        let mut undelayed = Profile::clone(&device.profile);
+        for alarm in &mut undelayed.alarms {
+            (alarm.on_delay, alarm.off_delay) = (Duration::ZERO, Duration::ZERO);
+        }
+        let live = Arc::new(Mutex::new(LiveValues::new(device.profile.clone())));
+        let poller = drivers.start(tried, REFRESH, Box::new(Watcher(live.clone())));
+        Self { device, undelayed: Arc::new(undelayed), live, poller }
+    }
+
+    pub fn is_of(&self, device: &Device) -> bool {
+        self.device.link == device.link && self.device.profile == device.profile
+    }
+
+    pub fn view(&self) -> TrialView {
+        // A copy, since the poller must not be called while the observer's lock is held.
+        let (live, now) = (self.live.lock().clone(), Instant::now());
+        let tags: Vec<_> = (0..self.device.profile.tags.len()).map(|index| self.tag(&live, index, now)).collect();
+        let unknown = |name: &String| TrialAlarm { name: name.clone(), state: TrialAlarmState::Unknown, value: None };
+        let mut alarms: Vec<_> = self.undelayed.alarms.iter().map(|alarm| unknown(&alarm.name)).collect();
+        let mut watch = AlarmWatch::new(self.undelayed.clone(), self.device.link.response_timeout(), |_| None);
+        for finding in watch.judge(&live, now) {
+            if tags[self.undelayed.alarms[finding.alarm].tag].quality.is_good() {
+                alarms[finding.alarm].value = finding.value.map(|value| value.to_string());
+                alarms[finding.alarm].state = match finding.verdict {
+                    Verdict::Active(_) => TrialAlarmState::Active,
+                    Verdict::Clear => TrialAlarmState::Clear,
+                    Verdict::Suppressed => TrialAlarmState::Suppressed,
+                    Verdict::Unknown => TrialAlarmState::Unknown,
+                };
+            }
+        }
+        TrialView { link: self.poller.diagnostics(), tags, alarms }
+    }
+
+    fn tag(&self, live: &LiveValues, index: usize, now: Instant) -> TrialTag {
+        let (profile, image) = (&self.device.profile, live.image());
+        let (tag, schema) = (&profile.tags[index], &profile.schema.tags[index]);
+        let quality = match image.quality[index] {
+            Quality::Good if live.is_overdue(index, self.device.link.response_timeout(), now) => Quality::Uncertain,
+            quality => quality,
+        };
+        let elements = match quality {
+            Quality::Good if tag.is_text() => vec![image.texts[tag.slot].clone()],
+            Quality::Good => {
+                (0..tag.len.min(SHOWN_ELEMENTS)).map(|at| profile.number(image, index, at).to_string()).collect()
+            }
+            _ => Vec::new(),
+        };
+        TrialTag {
+            name: schema.name.clone(),
+            address: describe_address(tag),
+            elements,
+            unit: schema.unit.clone(),
+            quality,
+            raw: self.poller.raw(index),
+        }
+    }
+}
+
+struct Watcher(Arc<Mutex<LiveValues>>);
+
+impl Observer for Watcher {
+    fn link(&mut self, change: LinkChange, _at: Stamp) {
+        self.0.lock().link(change == LinkChange::Up);
+    }
+
+    fn scan(&mut self, scan: Scan<'_>) {
+        self.0.lock().apply(&scan);
+    }
+}

@@ -33,6 +33,4 @@ def test_every_seq_arrives_when_the_node_in_use_is_killed(gateway, counter, own,
     wait_for_all(counter, lambda: subscriber.values("plc", "count"), timeout=120)
 
     seqs = sorted({group["seq"] for group in subscriber.groups("plc")})
-    wait_until(
-        lambda: set(range(1, seqs[-1] + 1)) <= {group["seq"] for group in subscriber.groups("plc")}, "every seq"
-    )
+    wait_until(lambda: set(range(1, seqs[-1] + 1)) <= {group["seq"] for group in subscriber.groups("plc")}, "every seq")

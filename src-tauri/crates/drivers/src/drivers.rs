@@ -1,5 +1,7 @@
 //! The handles through which the engine starts and stops polling.
 
+mod backup;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -45,14 +47,22 @@ impl Drivers {
     }
 
     pub fn start(&self, device: Arc<Device>, full_refresh: Duration, observer: Box<dyn Observer>) -> Poller {
-        self.join(&device, Mode::Polling { full_refresh }, observer)
+        let Some(link) = &device.backup else { return self.join(&device, Mode::Polling { full_refresh }, observer) };
+        Poller(Box::new(backup::WithBackup::start(self, &device, link, full_refresh, observer)))
     }
 
     /// Reads every tag once, over the connection that is already open to that address, if there is one.
     /// Returns the driver's advice, such as a tag's real type.
     pub async fn read_once(&self, device: Arc<Device>, observer: Box<dyn Observer>) -> Vec<String> {
+        match &device.backup {
+            Some(link) => backup::read_once(self, &device, link, observer).await,
+            None => self.read_at_link(&device, observer).await,
+        }
+    }
+
+    async fn read_at_link(&self, device: &Device, observer: Box<dyn Observer>) -> Vec<String> {
         let (done, finished) = oneshot::channel();
-        let poller = self.join(&device, Mode::Once(Some(done)), observer);
+        let poller = self.join(device, Mode::Once(Some(done)), observer);
         // Nothing is ever sent: the sender's end is the signal.
         let _ = finished.await;
         poller.diagnostics().advice

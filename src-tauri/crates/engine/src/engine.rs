@@ -16,6 +16,7 @@ use tokio::runtime::Runtime;
 
 use crate::folder::FolderLock;
 use crate::gateway::{Configuration, Gateway, log_problems};
+use crate::peers::Peers;
 use crate::supervisor::Supervisor;
 use crate::troubles::Troubles;
 use crate::watch::FileWatch;
@@ -45,6 +46,8 @@ fn errors_by_line(problems: &[Problem]) -> String {
 pub struct Engine {
     pub(crate) gateway: Arc<Gateway>,
     demo: Option<DemoPlant>,
+    /// The gateway of the demo's second plant.
+    demo_remote: Option<Box<Self>>,
     running: Mutex<Option<Running>>,
 }
 
@@ -73,7 +76,10 @@ impl Engine {
         let runtime = runtime("demo")?;
         let plant = runtime.block_on(DemoPlant::start(folder)).map_err(|cause| StartError::Demo(cause.into()))?;
         let read_from = SystemTime::now();
-        Self::launch(load_site(folder), read_from, lock, Some((plant, runtime)))
+        let remote = Self::start(plant.remote_folder())?;
+        let mut engine = Self::launch(load_site(folder), read_from, lock, Some((plant, runtime)))?;
+        engine.demo_remote = Some(Box::new(remote));
+        Ok(engine)
     }
 
     fn launch(
@@ -99,6 +105,7 @@ impl Engine {
             history,
             machines: Arc::default(),
             uplinks: RwLock::default(),
+            peers: Peers::default(),
             configuration: RwLock::new(Arc::new(Configuration {
                 site: site.clone(),
                 refused,
@@ -122,7 +129,12 @@ impl Engine {
         );
         let (demo, demo_runtime) = demo.unzip();
         let runtimes = [polling].into_iter().chain(demo_runtime).collect();
-        Ok(Self { gateway, demo, running: Mutex::new(Some(Running { supervisor, runtimes, _lock: lock })) })
+        Ok(Self {
+            gateway,
+            demo,
+            demo_remote: None,
+            running: Mutex::new(Some(Running { supervisor, runtimes, _lock: lock })),
+        })
     }
 
     /// Stores everything that was read, and frees the folder. Dropping the engine does the same.
@@ -131,6 +143,7 @@ impl Engine {
         let Some(Running { supervisor, runtimes, _lock }) = running.take() else { return };
         supervisor.stop();
         self.gateway.stop();
+        self.demo_remote.iter().for_each(|remote| remote.stop());
         for runtime in runtimes {
             runtime.shutdown_timeout(Duration::from_millis(200));
         }

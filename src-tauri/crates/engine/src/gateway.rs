@@ -14,6 +14,7 @@ use parking_lot::{Mutex, RwLock};
 use tokio::runtime::Handle;
 
 use crate::machine::Machine;
+use crate::peers::Peers;
 use crate::plant::{Machines, Roster};
 use crate::watch::FileWatch;
 
@@ -23,6 +24,7 @@ pub(crate) struct Gateway {
     pub(crate) history: History,
     pub(crate) machines: Arc<Machines>,
     pub(crate) uplinks: RwLock<Vec<RunningUplink>>,
+    pub(crate) peers: Peers,
     pub(crate) configuration: RwLock<Arc<Configuration>>,
     /// Held through a whole reload, so that two never interleave. `None` once the gateway has stopped.
     pub(crate) watch: Mutex<Option<FileWatch>>,
@@ -91,17 +93,18 @@ impl Gateway {
 
     /// Touches only what differs from `before`.
     pub(crate) fn apply(&self, site: &Site, before: Option<&Site>) {
-        // Uplinks name themselves after the gateway, so they start again when it is renamed.
-        let names = |site: &Site| (site.gateway.name.clone(), site.gateway.site.clone());
+        // Uplinks name and describe the gateway, so they start again when that changes.
+        let names = |site: &Site| (site.gateway.name.clone(), site.gateway.site.clone(), site.gateway.align_scans);
         let renamed = before.is_some_and(|before| names(before) != names(site));
         self.stop_uplinks(|uplink| renamed || !site.uplinks.contains(uplink));
         self.store.set_consumers(&site.uplinks, !site.history.keep.is_zero());
         self.history.configure(site.history);
-        self.apply_devices(site);
+        self.apply_peers(site, before);
+        self.apply_duty(site);
         self.start_uplinks(site);
     }
 
-    fn apply_devices(&self, site: &Site) {
+    pub(crate) fn apply_devices(&self, site: &Site) {
         let wanted: HashMap<_, _> =
             site.devices.iter().filter(|device| device.enabled).map(|device| (device.name.as_str(), device)).collect();
         let roster = self.machines.roster();
@@ -159,6 +162,7 @@ impl Gateway {
         if self.watch.lock().take().is_none() {
             return;
         }
+        self.peers.stop();
         self.machines.roster().all.iter().for_each(|machine| machine.stop());
         self.alarms.stop();
         self.store.flush();

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use floorwatch_model::{Device, Group};
+use floorwatch_uplink::StandbyState;
 use parking_lot::RwLock;
 
 use crate::machine::Machine;
@@ -12,6 +13,7 @@ use crate::machine::Machine;
 #[derive(Default)]
 pub(crate) struct Machines {
     current: RwLock<Arc<Roster>>,
+    pub(crate) standby: RwLock<Option<StandbyState>>,
 }
 
 #[derive(Default)]
@@ -32,6 +34,10 @@ impl Machines {
         self.current.read().clone()
     }
 
+    pub(crate) fn is_standing_by(&self) -> bool {
+        self.standby.read().as_ref().is_some_and(|state| !state.polling)
+    }
+
     pub(crate) fn replace(&self, all: Vec<Arc<Machine>>) {
         let by_name = all.iter().enumerate().map(|(index, machine)| (machine.device.name.clone(), index)).collect();
         *self.current.write() = Arc::new(Roster { all, by_name });
@@ -49,5 +55,9 @@ impl floorwatch_uplink::Plant for Machines {
 
     fn current(&self, device: &str) -> Option<Group> {
         Some(self.roster().named(device)?.current())
+    }
+
+    fn standby(&self) -> Option<StandbyState> {
+        self.standby.read().clone()
     }
 }

@@ -25,6 +25,7 @@ impl Supervisor {
         let clock = Timer::start("clock", TICK, move || {
             ticks += 1;
             let each_second = ticks % TICKS_A_SECOND == 0;
+            ticking.follow_partner();
             tick(&ticking, each_second);
             if each_second {
                 troubles.check(&ticking);

@@ -8,6 +8,7 @@ use floorwatch_model::{Device, Origin, Problem, RefusedDevice};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
+use super::RemoteOrigin;
 use super::value::{LiveValue, is_stale};
 use crate::Engine;
 use crate::machine::Machine;
@@ -24,6 +25,10 @@ pub enum LinkState {
     Disabled,
     /// Its configuration has a mistake, so it is not polled.
     Refused,
+    /// The partner polls it.
+    StandingBy,
+    /// It is remote, and its gateway is not online.
+    Unknown,
 }
 
 /// What a tile and the Machine screen's heading share.
@@ -45,6 +50,8 @@ pub struct MachineSummary {
     /// Tags that fail although the link is up.
     pub bad_tags: usize,
     pub alarm: Option<WorstAlarm>,
+    /// For another gateway's machine.
+    pub remote: Option<RemoteOrigin>,
 }
 
 #[derive(Debug, Clone, Deserialize, TS)]
@@ -88,12 +95,18 @@ pub struct TagRow {
 }
 
 impl MachineSummary {
-    pub(crate) fn disabled(device: &Device) -> Self {
+    fn disabled(device: &Device) -> Self {
         Self {
             kind: device.profile.name.clone(),
             has_running_tag: device.profile.running_tag.is_some(),
             ..Self::idle(&device.name, &device.area, &device.line, LinkState::Disabled)
         }
+    }
+
+    /// For one that this gateway does not poll now.
+    pub(crate) fn resting(device: &Device, standing_by: bool) -> Self {
+        let link = if device.enabled && standing_by { LinkState::StandingBy } else { LinkState::Disabled };
+        Self { link, ..Self::disabled(device) }
     }
 
     pub(crate) fn refused(device: &RefusedDevice) -> Self {
@@ -135,12 +148,13 @@ impl MachineSummary {
             running: None,
             bad_tags: 0,
             alarm: None,
+            remote: None,
         }
     }
 }
 
 impl MachineView {
-    fn empty(summary: MachineSummary) -> Self {
+    pub(super) fn empty(summary: MachineSummary) -> Self {
         Self {
             summary,
             profile: None,
@@ -195,7 +209,10 @@ impl Engine {
     fn idle_machine(&self, name: &str) -> Option<MachineView> {
         let configuration = self.gateway.configuration();
         if let Some(device) = configuration.site.devices.iter().find(|device| device.name == name) {
-            return Some(MachineView::of(device, MachineSummary::disabled(device)));
+            return Some(MachineView::of(
+                device,
+                MachineSummary::resting(device, self.gateway.machines.is_standing_by()),
+            ));
         }
         let refused = configuration.refused.iter().find(|device| device.name == name)?;
         Some(MachineView { problems: refused.problems.clone(), ..MachineView::empty(MachineSummary::refused(refused)) })

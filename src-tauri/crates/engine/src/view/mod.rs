@@ -4,9 +4,13 @@ mod current;
 mod fleet;
 mod machine;
 mod overview;
+mod peers;
+mod remote;
 mod value;
 
 pub use fleet::{Fleet, FleetGroup, FleetQuery, Tile};
 pub use machine::{LinkState, MachineQuery, MachineSummary, MachineView, TagRow};
 pub use overview::{Buffers, Overview};
+pub use peers::{FleetBrief, Gateways, RemoteAlarmPage, RemoteAlarmQuery, StandbyView};
+pub use remote::{RemoteOrigin, RemoteQuery, RemoteView};
 pub use value::LiveValue;

@@ -10,6 +10,7 @@ use floorwatch_uplink::UplinkStatus;
 use serde::Serialize;
 use ts_rs::TS;
 
+use super::{FleetBrief, StandbyView};
 use crate::Engine;
 use crate::plant::Roster;
 
@@ -36,6 +37,9 @@ pub struct Overview {
     pub problems: Vec<Problem>,
     /// The files hold a broken edit, and the last good configuration is running.
     pub edit_refused: bool,
+    /// With `[fleet]`.
+    pub fleet: Option<FleetBrief>,
+    pub standby: Option<StandbyView>,
 }
 
 #[derive(Debug, Clone, Serialize, TS)]
@@ -67,6 +71,8 @@ impl Engine {
             alarms: self.alarms().summary(),
             problems: errors.into_iter().chain(warnings).take(SHOWN_PROBLEMS).cloned().collect(),
             edit_refused: configuration.edit_refused,
+            fleet: self.fleet_brief(),
+            standby: self.standby_view(),
         }
     }
 

@@ -10,6 +10,7 @@ use rumqttd::{ConnectionSettings, LinkType, Notification, Router, RouterConfig, 
 use tokio::net::TcpStream;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::site_file::REMOTE_PREFIX;
 use super::{DemoError, DemoMessage, DemoReceived};
 use crate::listener::{Listener, bind, loopback};
 
@@ -116,6 +117,10 @@ async fn watch(mut deliveries: LinkRx, received: Arc<Mutex<DemoReceived>>) {
 }
 
 fn note(received: &mut DemoReceived, Publish { topic, payload, .. }: &Publish) {
+    // The second plant is not behind the WAN, and would hide what cutting it does.
+    if topic.starts_with(REMOTE_PREFIX.as_bytes()) {
+        return;
+    }
     let bytes = payload.len() as u64;
     received.messages += 1;
     received.bytes += bytes;

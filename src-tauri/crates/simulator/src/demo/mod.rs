@@ -7,17 +7,21 @@ mod server;
 mod site_file;
 mod state;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use broker::Broker;
 pub use error::DemoError;
 pub use server::{PlantServer, ServeOptions};
 pub use state::{DemoFault, DemoMachine, DemoMessage, DemoReceived, DemoState};
 
+const REMOTE_FOLDER: &str = "remote-plant";
+
 /// Runs on the tokio runtime in which it was started, until it is dropped.
 pub struct DemoPlant {
     plant: PlantServer,
     broker: Broker,
+    _remote_plant: PlantServer,
+    remote_folder: PathBuf,
 }
 
 impl DemoPlant {
@@ -32,7 +36,16 @@ impl DemoPlant {
         let plant = PlantServer::start(&ServeOptions { first_port: None, serial_link }).await?;
         let broker = Broker::start().await?;
         folder::write(folder, &site_file::for_demo(broker.wan_port(), plant.devices_toml()), plant.profiles())?;
-        Ok(Self { plant, broker })
+        let remote_plant = PlantServer::start(&ServeOptions::default()).await?;
+        let remote_folder = folder.join(REMOTE_FOLDER);
+        folder::prepare(&remote_folder)?;
+        folder::write(&remote_folder, &site_file::for_remote(&broker.url(), remote_plant.devices_toml()), Vec::new())?;
+        Ok(Self { plant, broker, _remote_plant: remote_plant, remote_folder })
+    }
+
+    /// The data folder of a second plant. A gateway that runs on it is watched by the first.
+    pub fn remote_folder(&self) -> &Path {
+        &self.remote_folder
     }
 
     pub fn state(&self) -> DemoState {

@@ -1,0 +1,132 @@
+//! Other gateways and their alarms, and this gateway's place in a pair.
+
+use std::cmp::Reverse;
+use std::time::Instant;
+
+use floorwatch_alarms::AlarmCondition;
+use floorwatch_fleet::{ForgetError, GatewayRow, GatewayState, RemoteAlarm, RemoteMachine, Scene, WatchHealth};
+use floorwatch_model::Role;
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use crate::Engine;
+
+const MAX_ROWS: usize = 200;
+
+/// What is always in view.
+#[derive(Debug, Clone, Serialize, TS)]
+#[ts(export)]
+pub struct FleetBrief {
+    pub gateways: usize,
+    pub online: usize,
+    /// Why nothing is known, while there is no broker.
+    pub blind: Option<String>,
+    pub alarms: usize,
+    pub unacknowledged: usize,
+    pub top: Option<RemoteAlarm>,
+}
+
+#[derive(Debug, Clone, Serialize, TS)]
+#[ts(export)]
+pub struct StandbyView {
+    pub role: Role,
+    pub partner: String,
+    pub polling: bool,
+    /// The role that the partner states, while its heartbeat is heard.
+    pub partner_role: Option<Role>,
+    pub fault: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize, TS)]
+#[ts(export)]
+pub struct Gateways {
+    pub health: WatchHealth,
+    /// Those that are not online first, then by site and name.
+    pub gateways: Vec<GatewayRow>,
+}
+
+#[derive(Debug, Clone, Deserialize, TS)]
+#[ts(export)]
+pub struct RemoteAlarmQuery {
+    pub machine_id: Option<String>,
+    /// Every word must occur in the alarm's name, machine, line, area, gateway or site.
+    pub search: String,
+    pub offset: usize,
+    pub limit: usize,
+}
+
+#[derive(Debug, Clone, Serialize, TS)]
+#[ts(export)]
+pub struct RemoteAlarmPage {
+    pub total: usize,
+    pub offset: usize,
+    pub rows: Vec<RemoteAlarm>,
+}
+
+/// The least comes first.
+fn rank(alarm: &RemoteAlarm) -> impl Ord + use<> {
+    let is_known = alarm.state != AlarmCondition::Unknown;
+    Reverse((alarm.unacknowledged && is_known, alarm.stands, alarm.severity, is_known, alarm.raised_ms))
+}
+
+fn matches(alarm: &RemoteAlarm, words: &[String]) -> bool {
+    let RemoteAlarm { title, gateway, site, machine, area, line, .. } = alarm;
+    let fields = || [title, gateway, site].into_iter().chain([machine, area, line].into_iter().flatten());
+    words.iter().all(|word| fields().any(|field| field.to_lowercase().contains(word)))
+}
+
+impl Engine {
+    /// `None` without `[fleet]`.
+    pub fn gateways(&self) -> Option<Gateways> {
+        let look = |scene: Scene| Gateways { health: scene.health(), gateways: scene.gateways().collect() };
+        let mut view = self.gateway.peers.watching()?.with_scene(look);
+        view.gateways.sort_by_cached_key(|it| (it.state == GatewayState::Online, it.site.clone(), it.name.clone()));
+        Some(view)
+    }
+
+    pub fn forget_gateway(&self, id: &str) -> Result<(), ForgetError> {
+        self.gateway.peers.watching().map_or(Ok(()), |watching| watching.forget(id))
+    }
+
+    pub fn remote_alarms(&self, query: &RemoteAlarmQuery) -> RemoteAlarmPage {
+        let gather = |scene: Scene| match &query.machine_id {
+            Some(id) => scene.machine(id).iter().flat_map(RemoteMachine::alarms).collect(),
+            None => self.all_remote_alarms(scene),
+        };
+        let mut alarms = self.gateway.peers.watching().map_or_else(Vec::new, |watching| watching.with_scene(gather));
+        let words: Vec<_> = query.search.split_whitespace().map(str::to_lowercase).collect();
+        alarms.retain(|alarm| matches(alarm, &words));
+        alarms.sort_by_key(rank);
+        let total = alarms.len();
+        let rows = alarms.into_iter().skip(query.offset).take(query.limit.min(MAX_ROWS)).collect();
+        RemoteAlarmPage { total, offset: query.offset, rows }
+    }
+
+    fn all_remote_alarms(&self, scene: Scene) -> Vec<RemoteAlarm> {
+        let mut alarms = scene.gateway_alarms();
+        alarms.extend(self.remote_machines(scene).0.iter().flat_map(RemoteMachine::alarms));
+        alarms
+    }
+
+    pub(super) fn fleet_brief(&self) -> Option<FleetBrief> {
+        Some(self.gateway.peers.watching()?.with_scene(|scene| {
+            let (alarms, health) = (self.all_remote_alarms(scene), scene.health());
+            FleetBrief {
+                gateways: scene.states().count(),
+                online: scene.states().filter(|&state| state == GatewayState::Online).count(),
+                blind: health.fault.filter(|_| health.broker.is_none()),
+                alarms: alarms.len(),
+                unacknowledged: alarms.iter().filter(|alarm| alarm.unacknowledged).count(),
+                top: alarms.into_iter().min_by_key(rank),
+            }
+        }))
+    }
+
+    pub(super) fn standby_view(&self) -> Option<StandbyView> {
+        let state = self.gateway.machines.standby.read().clone()?;
+        let pairing = self.gateway.peers.pairing.read();
+        let partner_role = pairing.as_ref()?.pair().partner(Instant::now());
+        let fault = pairing.as_ref()?.fault();
+        Some(StandbyView { role: state.role, partner: state.partner, polling: state.polling, partner_role, fault })
+    }
+}

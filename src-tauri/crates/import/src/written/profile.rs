@@ -125,11 +125,15 @@ pub struct WrittenLink {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub security: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    // Only a device may state a login or a fingerprint, so the schema of profiles has neither.
+    #[schemars(skip)]
     pub username: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
     pub password_file: Option<String>,
     /// The OPC UA server's certificate that is trusted.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
     pub server_fingerprint: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub publishing_interval_ms: Option<f64>,

@@ -1,8 +1,9 @@
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use floorwatch_import::{WrittenProfile, profile_schema};
 use floorwatch_model::{built_in_profiles, profile_from_json};
-use serde_json::json;
+use serde_json::{Value, json};
 
 const LOOSE: &str = r#"{ // As another gateway has it.
     "$schema": "profile.schema.json", "Name": "Mixer", "link": {"base_addr": "3"}, "device_type": 18446744073709551615,
@@ -44,5 +45,35 @@ fn the_published_schema_is_current() {
     if std::fs::read_to_string(&path).unwrap_or_default().replace("\r\n", "\n") != profile_schema() {
         std::fs::write(&path, profile_schema()).unwrap();
         panic!("docs/profile.schema.json was out of date, and has been rewritten; commit it");
+    }
+}
+
+/// The loader answers an unknown key with all that it takes there.
+fn loader_keys(profiles: impl IntoIterator<Item = Value>) -> BTreeSet<String> {
+    let problems = profiles.into_iter().flat_map(|profile| profile_from_json(&profile.to_string()).unwrap_err());
+    let lists: Vec<_> =
+        problems.filter_map(|it| Some(it.message.split_once("remove it, or use ")?.1.to_owned())).collect();
+    lists.iter().flat_map(|list| list.split('`').skip(1).step_by(2)).map(str::to_owned).collect()
+}
+
+#[test]
+fn the_schema_and_the_loader_agree_on_the_keys() {
+    let schema: Value = serde_json::from_str(&profile_schema()).unwrap();
+    let keys = |of: &Value| of["properties"].as_object().unwrap().keys().cloned().collect::<BTreeSet<_>>();
+    let tag = json!({"name": "a", "addr": 400001, "type": "uint16"});
+    let with = |key: &str, value: Value| json!({"tags": [tag], key: value});
+    let odd = json!({"~~~~~~~~": 1});
+    assert_eq!(keys(&schema), loader_keys([with("~~~~~~~~", json!(1))]));
+
+    let protocols = ["modbus-tcp", "modbus-rtu", "ethernet-ip", "ethernet-ip-io", "opcua"];
+    for (name, profiles) in [
+        ("WrittenTag", vec![json!({"tags": [odd, {"calculated": [odd]}]})]),
+        ("WrittenAlarm", vec![with("alarms", json!([odd]))]),
+        ("WrittenCondition", vec![with("alarms", json!([{"enabled_when": odd}]))]),
+        ("WrittenLink", protocols.map(|it| json!({"protocol": it, "link": odd, "tags": [tag]})).into()),
+        ("WrittenIdentify", vec![with("identify", odd.clone())]),
+        ("WrittenRegister", vec![with("identify", json!({"registers": [odd]}))]),
+    ] {
+        assert_eq!(keys(&schema["definitions"][name]), loader_keys(profiles), "{name}");
     }
 }

@@ -110,3 +110,21 @@ def test_a_clock_set_back_delays_and_reorders_nothing(gateway, counter, broker, 
     assert arrived(subscriber) == sorted(arrived(subscriber))
     groups = subscriber.groups("plc")
     assert groups[-1]["ts_ms"] < groups[0]["ts_ms"] - 86_000_000
+
+
+def test_unchanged_values_are_reported_again_after_a_leap_and_for_a_new_uplink(
+    gateway, plc, broker, subscriber, tmp_path
+):
+    clock = SteppedClock(tmp_path)
+    plc.set(0, 7)
+    gateway.add_uplink(broker.port, status_interval=0.5)
+    gateway.add_device("plc", plc.reach(), [holding("mode", 0, compare=True)])
+    gateway.start(clock.env)
+    wait_until(lambda: subscriber.values("plc", "mode"), "a first value")
+    wait_until(lambda: any(status["uptime_s"] >= 2 for status in subscriber.json("status")), "a look at the clock")
+    clock.set_offset(600)
+    wait_until(lambda: subscriber.values("plc", "mode") == [7, 7], "the value, after the leap")
+    wait_until(lambda: subscriber.values("plc", "$link") == [True, True], "the link, after the leap")
+    gateway.add_uplink(broker.port, name="cloud", topic_prefix="cloud")
+    gateway.save()
+    wait_until(lambda: any(b'"mode":7' in m.payload for m in subscriber.messages("cloud/plc/data")), "the new uplink")

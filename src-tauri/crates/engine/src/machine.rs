@@ -28,7 +28,7 @@ pub(crate) struct Pipeline {
     /// Why the link is down, while it is.
     pub(crate) link_fault: Option<String>,
     link_reported_at: Instant,
-    reporter: Reporter,
+    pub(crate) reporter: Reporter,
     alarms: Option<DeviceAlarms>,
     source: Arc<Source>,
     store: Store,

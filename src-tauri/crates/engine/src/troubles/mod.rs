@@ -1,14 +1,17 @@
 //! Turns the health of Floorwatch's own parts into system alarms. The alarm centre applies the delays.
 
+mod gaps;
+
 use floorwatch_alarms::Trouble;
 use floorwatch_history::HistoryHealth;
 use floorwatch_model::Stamp;
 use floorwatch_store::StoreHealth;
 use floorwatch_uplink::{CredentialExpiry, CredentialKind, UplinkStatus};
 
+use self::gaps::Gaps;
 use crate::gateway::{Configuration, Gateway};
 
-pub(crate) const NEARLY_FULL: f64 = 0.8;
+const NEARLY_FULL: f64 = 0.8;
 const LOW_DISK_BYTES: u64 = 512 << 20;
 const DAY_MS: i64 = 86_400_000;
 const EXPIRY_NOTICE_MS: i64 = 14 * DAY_MS;
@@ -24,6 +27,7 @@ pub(crate) struct Troubles {
     crashes: u64,
     damaged_file: Option<String>,
     damaged_history: Option<String>,
+    gaps: Option<Gaps>,
 }
 
 impl Troubles {
@@ -36,10 +40,12 @@ impl Troubles {
             crashes: 0,
             damaged_file: None,
             damaged_history: None,
+            gaps: None,
         }
     }
 
     pub(crate) fn check(&mut self, gateway: &Gateway) {
+        self.gaps.get_or_insert_with(|| Gaps::new(gateway)).check(gateway);
         let report = |kind, subject: &str, detail| gateway.alarms.trouble(kind, subject, detail);
         for uplink in gateway.uplink_statuses() {
             for (kind, detail) in of_uplink(&uplink, Stamp::now().unix_ms) {

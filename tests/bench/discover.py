@@ -49,9 +49,13 @@ def main() -> None:
     devices = hosts[::8]
     with ExitStack() as stack, tempfile.TemporaryDirectory() as folder:
         ports = [hold(stack, f"{NETWORK}.255", 0).getsockname()[1] for _ in range(3)]
-        unused = [hold(stack, host, port) for host in hosts for port in ports if host not in devices or port != ports[0]]
+        unused = [
+            hold(stack, host, port) for host in hosts for port in ports if host not in devices or port != ports[0]
+        ]
         servers = [loop.run(serve(host, ports[0])) for host in devices]
-        options = [f"--{name}-port={port}" for name, port in zip(("modbus", "ethernet-ip", "opcua"), ports, strict=True)]
+        options = [
+            f"--{name}-port={port}" for name, port in zip(("modbus", "ethernet-ip", "opcua"), ports, strict=True)
+        ]
 
         def scan(others: str) -> None:
             started = time.monotonic()

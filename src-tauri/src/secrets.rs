@@ -1,17 +1,17 @@
-//! Secrets typed into an uplink's form. They pass from the page to a file, and never back.
+//! Secrets typed into a form. They pass from the page to a file, and never back.
 //!
-//! Each gets a new file, so that a test or a refused edit never touches the one that a running uplink reads.
+//! Each gets a new file, so that a test or a refused edit never touches the one that a running uplink or route reads.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use floorwatch_engine::model::edit::{self, EditError, UplinkForm};
+use floorwatch_engine::model::edit::{self, EditError, NotifyForm, UplinkForm};
 use serde::Deserialize;
 use ts_rs::TS;
 
 /// Starts the name of each file made here. No other file is ever deleted.
-const MARK: &str = "typed-uplink-";
+const MARK: &str = "typed-";
 
 /// An empty one leaves the form's file as it is.
 #[derive(Deserialize, TS)]
@@ -27,19 +27,28 @@ pub struct Drafts(Vec<PathBuf>);
 impl Drafts {
     /// Also points `form` at the new files.
     pub fn write(folder: &Path, typed: &TypedSecrets, form: &mut UplinkForm) -> Result<Self, EditError> {
-        let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
         let mut drafts = Self(Vec::new());
-        for (kind, secret, key) in [
-            ("password", &typed.password, &mut form.password_file),
-            ("azure", &typed.azure_connection_string, &mut form.azure_connection_string_file),
-        ] {
-            if !secret.is_empty() {
-                let file = edit::write_secret(folder, &format!("{MARK}{kind}-{stamp:x}"), secret)?;
-                drafts.0.push(folder.join(&file));
-                *key = Some(file);
-            }
-        }
+        drafts.add(folder, "uplink-password", &typed.password, &mut form.password_file)?;
+        drafts.add(folder, "uplink-azure", &typed.azure_connection_string, &mut form.azure_connection_string_file)?;
         Ok(drafts)
+    }
+
+    /// The same for a notification route, whose one secret is its SMTP password or its webhook's address.
+    pub fn write_for_route(folder: &Path, secret: Option<&str>, form: &mut NotifyForm) -> Result<Self, EditError> {
+        let mut drafts = Self(Vec::new());
+        let key = form.smtp.as_mut().map_or(&mut form.webhook_file, |smtp| &mut smtp.password_file);
+        drafts.add(folder, "notify", secret.unwrap_or_default(), key)?;
+        Ok(drafts)
+    }
+
+    fn add(&mut self, folder: &Path, kind: &str, secret: &str, key: &mut Option<String>) -> Result<(), EditError> {
+        if !secret.is_empty() {
+            let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
+            let file = edit::write_secret(folder, &format!("{MARK}{kind}-{stamp:x}"), secret)?;
+            self.0.push(folder.join(&file));
+            *key = Some(file);
+        }
+        Ok(())
     }
 
     pub fn keep(mut self) {
@@ -57,7 +66,7 @@ impl Drop for Drafts {
     }
 }
 
-/// Makes an edit, then deletes the typed secrets that it left with no uplink.
+/// Makes an edit, then deletes the typed secrets that it left unused.
 pub fn forgetting_unused(folder: &Path, edit: impl FnOnce() -> Result<(), EditError>) -> Result<(), EditError> {
     let before = files_in_use(folder)?;
     edit()?;
@@ -68,7 +77,10 @@ pub fn forgetting_unused(folder: &Path, edit: impl FnOnce() -> Result<(), EditEr
 }
 
 fn files_in_use(folder: &Path) -> Result<Vec<PathBuf>, EditError> {
-    let uplinks = edit::read_forms(folder)?.uplinks.into_iter();
-    let files = uplinks.flat_map(|uplink| [uplink.password_file, uplink.azure_connection_string_file]);
-    Ok(files.flatten().map(|file| folder.join(file)).collect())
+    let forms = edit::read_forms(folder)?;
+    let of_uplinks =
+        forms.uplinks.into_iter().map(|uplink| [uplink.password_file, uplink.azure_connection_string_file]);
+    let of_routes =
+        forms.notify.into_iter().map(|route| [route.smtp.and_then(|smtp| smtp.password_file), route.webhook_file]);
+    Ok(of_uplinks.chain(of_routes).flatten().flatten().map(|file| folder.join(file)).collect())
 }

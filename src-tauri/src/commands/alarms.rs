@@ -1,11 +1,9 @@
 //! The alarm screens' commands, the notification routes' setup, and desktop notifications.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use floorwatch_engine::alarms::{
-    AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, JournalFilter, JournalPage,
-    RouteStatus, Signature,
+    AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, JournalFilter, JournalPage, RouteStatus, Signature,
 };
 use floorwatch_engine::model::Stamp;
 use floorwatch_engine::model::edit::{self, NotifyForm};
@@ -14,12 +12,11 @@ use tauri::{AppHandle, Manager, State};
 use tauri_plugin_notification::NotificationExt;
 use ts_rs::TS;
 
+use crate::secrets::{Drafts, forgetting_unused};
 use crate::session::{Reply, Session};
 
 /// Whatever is raised within this time shares one desktop notification.
 const DESKTOP_PAUSE: Duration = Duration::from_secs(3);
-/// Begins the name of each secret's file that this screen writes.
-const SECRET_PREFIX: &str = "notify-";
 
 pub fn handler() -> impl Fn(tauri::ipc::Invoke) -> bool {
     tauri::generate_handler![
@@ -45,16 +42,11 @@ pub fn notify_desktop(app: AppHandle, session: Session) -> std::io::Result<()> {
     let watch = move || {
         loop {
             std::thread::sleep(DESKTOP_PAUSE);
-            let calls = tauri::async_runtime::block_on(
-                session.with(|engine| Ok(engine.alarms().take_calls())),
-            );
+            let calls = tauri::async_runtime::block_on(session.with(|engine| Ok(engine.alarms().take_calls())));
             let Ok(Some((worst, count))) = calls else {
                 continue;
             };
-            if app
-                .get_webview_window("main")
-                .is_some_and(|window| window.is_focused().unwrap_or(false))
-            {
+            if app.get_webview_window("main").is_some_and(|window| window.is_focused().unwrap_or(false)) {
                 continue;
             }
             // Names go in the title alone, since some desktops read the body as markup.
@@ -70,10 +62,7 @@ pub fn notify_desktop(app: AppHandle, session: Session) -> std::io::Result<()> {
             }
         }
     };
-    std::thread::Builder::new()
-        .name("desktop-alarms".into())
-        .spawn(watch)
-        .map(drop)
+    std::thread::Builder::new().name("desktop-alarms".into()).spawn(watch).map(drop)
 }
 
 #[tauri::command]
@@ -83,16 +72,12 @@ async fn alarms_list(
     offset: usize,
     limit: usize,
 ) -> Reply<AlarmPage> {
-    session
-        .with(move |engine| Ok(engine.alarms().list(&filter, offset, limit)))
-        .await
+    session.with(move |engine| Ok(engine.alarms().list(&filter, offset, limit))).await
 }
 
 #[tauri::command]
 async fn alarms_one(session: State<'_, Session>, key: AlarmKey) -> Reply<Option<AlarmRow>> {
-    session
-        .with(move |engine| Ok(engine.alarms().one(&key)))
-        .await
+    session.with(move |engine| Ok(engine.alarms().one(&key))).await
 }
 
 #[tauri::command]
@@ -102,28 +87,17 @@ async fn alarms_history(
     before: Option<u64>,
     limit: usize,
 ) -> Reply<JournalPage> {
-    session
-        .with(move |engine| Ok(engine.alarms().history(&filter, before, limit)?))
-        .await
+    session.with(move |engine| Ok(engine.alarms().history(&filter, before, limit)?)).await
 }
 
 #[tauri::command]
 async fn alarms_statistics(session: State<'_, Session>, hours: u32) -> Reply<AlarmStatistics> {
-    session
-        .with(move |engine| Ok(engine.alarms().statistics(hours, Stamp::now())?))
-        .await
+    session.with(move |engine| Ok(engine.alarms().statistics(hours, Stamp::now())?)).await
 }
 
 #[tauri::command]
-async fn alarms_acknowledge(
-    session: State<'_, Session>,
-    key: AlarmKey,
-    occurrence: u64,
-    by: Signature,
-) -> Reply<()> {
-    session
-        .with(move |engine| Ok(engine.alarms().acknowledge(&key, occurrence, &by)?))
-        .await
+async fn alarms_acknowledge(session: State<'_, Session>, key: AlarmKey, occurrence: u64, by: Signature) -> Reply<()> {
+    session.with(move |engine| Ok(engine.alarms().acknowledge(&key, occurrence, &by)?)).await
 }
 
 #[tauri::command]
@@ -133,43 +107,22 @@ async fn alarms_acknowledge_shown(
     as_of: u64,
     by: Signature,
 ) -> Reply<usize> {
-    session
-        .with(move |engine| Ok(engine.alarms().acknowledge_shown(&filter, as_of, &by)?))
-        .await
+    session.with(move |engine| Ok(engine.alarms().acknowledge_shown(&filter, as_of, &by)?)).await
 }
 
 #[tauri::command]
-async fn alarms_shelve(
-    session: State<'_, Session>,
-    key: AlarmKey,
-    seconds: u64,
-    by: Signature,
-) -> Reply<()> {
-    session
-        .with(move |engine| {
-            Ok(engine
-                .alarms()
-                .shelve(&key, Duration::from_secs(seconds), &by)?)
-        })
-        .await
+async fn alarms_shelve(session: State<'_, Session>, key: AlarmKey, seconds: u64, by: Signature) -> Reply<()> {
+    session.with(move |engine| Ok(engine.alarms().shelve(&key, Duration::from_secs(seconds), &by)?)).await
 }
 
 #[tauri::command]
-async fn alarms_take_out_of_service(
-    session: State<'_, Session>,
-    key: AlarmKey,
-    by: Signature,
-) -> Reply<()> {
-    session
-        .with(move |engine| Ok(engine.alarms().take_out_of_service(&key, &by)?))
-        .await
+async fn alarms_take_out_of_service(session: State<'_, Session>, key: AlarmKey, by: Signature) -> Reply<()> {
+    session.with(move |engine| Ok(engine.alarms().take_out_of_service(&key, &by)?)).await
 }
 
 #[tauri::command]
 async fn alarms_release(session: State<'_, Session>, key: AlarmKey, by: Signature) -> Reply<()> {
-    session
-        .with(move |engine| Ok(engine.alarms().release(&key, &by)?))
-        .await
+    session.with(move |engine| Ok(engine.alarms().release(&key, &by)?)).await
 }
 
 #[tauri::command]
@@ -196,17 +149,10 @@ async fn alarms_routes(session: State<'_, Session>) -> Reply<Vec<RouteView>> {
         .with(|engine| {
             let running = engine.alarms().routes();
             let view = |form: NotifyForm| RouteView {
-                status: running
-                    .iter()
-                    .find(|status| status.name == form.name)
-                    .cloned(),
+                status: running.iter().find(|status| status.name == form.name).cloned(),
                 form,
             };
-            Ok(edit::read_forms(&engine.site().folder)?
-                .notify
-                .into_iter()
-                .map(view)
-                .collect())
+            Ok(edit::read_forms(&engine.site().folder)?.notify.into_iter().map(view).collect())
         })
         .await
 }
@@ -222,10 +168,8 @@ async fn alarms_save_route(
     session
         .with(move |engine| {
             let folder = &engine.site().folder;
-            let new = NewSecret::write(folder, &mut form, secret)?;
-            forgetting_secrets(folder, || {
-                edit::save_notify(folder, replacing.as_deref(), &form)
-            })?;
+            let new = Drafts::write_for_route(folder, secret.as_deref(), &mut form)?;
+            forgetting_unused(folder, || edit::save_notify(folder, replacing.as_deref(), &form))?;
             new.keep();
             engine.reload();
             Ok(())
@@ -238,7 +182,7 @@ async fn alarms_remove_route(session: State<'_, Session>, name: String) -> Reply
     session
         .with(move |engine| {
             let folder = &engine.site().folder;
-            forgetting_secrets(folder, || edit::remove_notify(folder, &name))?;
+            forgetting_unused(folder, || edit::remove_notify(folder, &name))?;
             engine.reload();
             Ok(())
         })
@@ -246,95 +190,12 @@ async fn alarms_remove_route(session: State<'_, Session>, name: String) -> Reply
 }
 
 #[tauri::command]
-async fn alarms_test_route(
-    session: State<'_, Session>,
-    mut form: NotifyForm,
-    secret: Option<String>,
-) -> Reply<()> {
+async fn alarms_test_route(session: State<'_, Session>, mut form: NotifyForm, secret: Option<String>) -> Reply<()> {
     session
         .with(move |engine| {
             let folder = &engine.site().folder;
-            let _new = NewSecret::write(folder, &mut form, secret)?;
-            Ok(engine
-                .alarms()
-                .send_test(&edit::check_notify(folder, &form)?)?)
+            let _new = Drafts::write_for_route(folder, secret.as_deref(), &mut form)?;
+            Ok(engine.alarms().send_test(&edit::check_notify(folder, &form)?)?)
         })
         .await
-}
-
-/// In a file of its own, so that a test or a refused save leaves the working secret alone. Deleted unless kept.
-struct NewSecret(Option<PathBuf>);
-
-impl NewSecret {
-    fn write(folder: &Path, form: &mut NotifyForm, secret: Option<String>) -> Reply<Self> {
-        let Some(secret) = secret else {
-            return Ok(Self(None));
-        };
-        let file = edit::write_secret(
-            folder,
-            &format!("{SECRET_PREFIX}{}", Stamp::now().unix_ms),
-            &secret,
-        )?;
-        let path = folder.join(&file);
-        *form
-            .smtp
-            .as_mut()
-            .map_or(&mut form.webhook_file, |smtp| &mut smtp.password_file) = Some(file);
-        Ok(Self(Some(path)))
-    }
-
-    fn keep(mut self) {
-        self.0 = None;
-    }
-}
-
-impl Drop for NewSecret {
-    fn drop(&mut self) {
-        self.0.iter().for_each(|path| delete(path));
-    }
-}
-
-/// Makes an edit, then deletes the secrets that this screen wrote and that no route uses any more.
-fn forgetting_secrets(
-    folder: &Path,
-    change: impl FnOnce() -> Result<(), edit::EditError>,
-) -> Reply<()> {
-    let secret = |form: NotifyForm| {
-        form.smtp
-            .and_then(|smtp| smtp.password_file)
-            .or(form.webhook_file)
-    };
-    let in_use = || {
-        edit::read_forms(folder).map(|forms| {
-            forms
-                .notify
-                .into_iter()
-                .filter_map(secret)
-                .collect::<Vec<_>>()
-        })
-    };
-    let before = in_use()?;
-    change()?;
-    let Ok(after) = in_use() else { return Ok(()) };
-    let is_ours = |file: &&String| {
-        let stamp = file
-            .strip_prefix(&format!("secrets/{SECRET_PREFIX}"))
-            .and_then(|rest| rest.strip_suffix(".secret"));
-        stamp.is_some_and(|stamp| stamp.parse::<i64>().is_ok())
-    };
-    before
-        .iter()
-        .filter(is_ours)
-        .filter(|file| !after.contains(file))
-        .for_each(|file| delete(&folder.join(file)));
-    Ok(())
-}
-
-fn delete(secret: &Path) {
-    if let Err(fault) = std::fs::remove_file(secret) {
-        tracing::warn!(
-            "{} is no longer needed, but cannot be deleted: {fault}",
-            secret.display()
-        );
-    }
 }

@@ -1,34 +1,15 @@
 """Setting up with no file edited by hand."""
 
-import json
-
 from rig import HOST, Broker, ReservedPort, Subscriber, holding, wait_until
 
 PASSWORD = 'pa"ss <b> word'
 
 
-def test_from_an_empty_folder_to_a_polling_machine_and_a_tested_uplink(launch, tmp_path, plc, broker, subscriber):
-    folder = tmp_path / "plant"
+def test_an_uplink_is_added_and_tested(launch, gateway, plc, broker, subscriber):
     plc.set(0, 725)
-    window = launch("--dir", folder)
-    window.press("Set up this PC")
-    window.fill("Site", "ohio")
-    window.keys("Enter")
-    window.wait_for("No machines yet")
-
-    tags = [holding("supply_temp", 0, "int16", scale=0.1, unit="°F")]
-    (folder / "profiles/press.json").write_text(json.dumps({"name": "Press", "protocol": "modbus-tcp", "tags": tags}))
-    window.press("Add a machine")
-    window.fill("Name", "press-1")
-    window.choose("Profile", "Press")
-    window.fill("Host", HOST)
-    window.fill("Port", "70000")
-    window.press("Save and start polling")
-    window.wait_for("65535", "dialog [role=alert]")
-    window.fill("Port", str(plc.reach()["link"]["port"]))
-    window.press("Save and start polling")
-    window.wait_for("72.5 °F", '[data-good="true"]')
-
+    gateway.add_device("press-1", plc.reach(), [holding("supply_temp", 0, "int16", scale=0.1, unit="°F")])
+    gateway.save()
+    window = launch("--dir", gateway.folder)
     window.press("Buffer")
     window.press("Add an uplink")
     window.fill("Broker", f"mqtt://{HOST}:{broker.port}")
@@ -93,8 +74,12 @@ def test_a_machine_is_edited_disabled_and_removed_and_comments_stay(launch, gate
     window = launch("--dir", gateway.folder)
     window.press("Setup")
     window.press("Edit press-1")
+    window.press("Skip to Save")
     window.fill("Area", "moulding")
-    window.press("Save")
+    window.keys("Enter")
+    window.wait_for("1 of 1 up", "footer")
+    window.wait_for("Raw registers")
+    window.press("Setup")
     window.wait_for("moulding", "main [role=listitem]")
     assert "max_registers = 7" in site.read_text()
 

@@ -17,9 +17,9 @@
   const session = poll(() => invoke<SessionStatus>('session_status'), 250, { whileHidden: true });
   const status = $derived(session.value);
 
-  async function open(mode: SessionMode): Promise<void> {
+  async function open(mode: SessionMode, screen: 'fleet' | 'wizard' = 'fleet'): Promise<void> {
     await opening.run(() => invoke('session_open', { mode }));
-    go({ screen: 'fleet' });
+    go({ screen });
     session.refresh();
   }
 </script>
@@ -38,7 +38,7 @@
     <Frame overview={status.overview} lost={session.lost} onopen={open} />
   {/key}
 {:else if status.phase === 'welcome'}
-  <Welcome folder={status.folder} ondemo={() => open('demo')} onstart={() => open('plant')} />
+  <Welcome folder={status.folder} ondemo={() => open('demo')} onstart={() => open('plant', 'wizard')} />
 {:else}
   <StartFailed failure={status.failure} onopen={open} />
 {/if}

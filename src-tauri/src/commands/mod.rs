@@ -6,6 +6,7 @@ mod history;
 mod session;
 mod setup;
 mod view;
+mod wizard;
 
 pub use alarms::notify_desktop;
 use tauri::ipc::Invoke;
@@ -18,6 +19,7 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
         Some("session") => session::handler()(invoke),
         Some("setup") => setup::handler()(invoke),
         Some("view") => view::handler()(invoke),
+        Some("wizard") => wizard::handler()(invoke),
         _ => false,
     }
 }

@@ -2,9 +2,7 @@
 
 use std::path::Path;
 
-use floorwatch_engine::model::edit::{
-    self, DeviceForm, GatewayForm, HistoryForm, ProfileSummary, SiteForms, UplinkForm,
-};
+use floorwatch_engine::model::edit::{self, GatewayForm, HistoryForm, ProfileSummary, SiteForms, UplinkForm};
 use floorwatch_engine::uplink::ConnectionTest;
 use tauri::State;
 use tauri::ipc::Invoke;
@@ -19,9 +17,6 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
         setup_profiles,
         setup_save_gateway,
         setup_save_history,
-        setup_save_device,
-        setup_enable_device,
-        setup_remove_device,
         setup_save_uplink,
         setup_remove_uplink,
         setup_test_uplink,
@@ -56,27 +51,6 @@ async fn setup_save_gateway(session: State<'_, Session>, form: GatewayForm) -> R
 #[tauri::command]
 async fn setup_save_history(session: State<'_, Session>, form: HistoryForm) -> Reply<()> {
     change(&session, move |folder| Ok(edit::set_history(folder, &form)?)).await
-}
-
-#[tauri::command]
-async fn setup_save_device(session: State<'_, Session>, replacing: Option<String>, form: DeviceForm) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::save_device(folder, replacing.as_deref(), &form)?)).await
-}
-
-/// Starts from the file as it is now, since the list on screen may be older.
-#[tauri::command]
-async fn setup_enable_device(session: State<'_, Session>, name: String, enabled: bool) -> Reply<()> {
-    change(&session, move |folder| {
-        let saved = edit::read_forms(folder)?.devices.into_iter().find(|device| device.name == name);
-        let saved = saved.ok_or_else(|| Failure::new(format!("site.toml no longer has a machine named {name}.")))?;
-        Ok(edit::save_device(folder, Some(&name), &DeviceForm { enabled, ..saved })?)
-    })
-    .await
-}
-
-#[tauri::command]
-async fn setup_remove_device(session: State<'_, Session>, name: String) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::remove_device(folder, &name)?)).await
 }
 
 #[tauri::command]

@@ -15,6 +15,7 @@
   import MachineScreen from '../screens/machine/MachineScreen.svelte';
   import SetupScreen from '../screens/setup/SetupScreen.svelte';
   import TrendsScreen from '../screens/trends/TrendsScreen.svelte';
+  import WizardScreen from '../screens/wizard/WizardScreen.svelte';
   import Navigation from './Navigation.svelte';
   import ProblemStrip from './ProblemStrip.svelte';
   import StatusBar from './StatusBar.svelte';
@@ -57,6 +58,8 @@
             <BufferScreen />
           {:else if route.screen === 'setup'}
             <SetupScreen {overview} tab={route.tab} edit={route.edit} />
+          {:else if route.screen === 'wizard'}
+            {#key route.edit}<WizardScreen folder={overview.folder} edit={route.edit} />{/key}
           {:else}
             <FleetScreen ondemo={() => onopen('demo')} />
           {/if}

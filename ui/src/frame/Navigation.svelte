@@ -20,7 +20,8 @@
     { screen: 'setup', label: 'Setup', icon: Settings },
   ] as const;
 
-  const current = $derived(navigation.route.screen === 'machine' ? 'fleet' : navigation.route.screen);
+  const PARENTS: Record<string, string> = { machine: 'fleet', wizard: 'setup' };
+  const current = $derived(PARENTS[navigation.route.screen] ?? navigation.route.screen);
   const dark = $derived(theme.current === 'dark');
 
   function shortcut(event: KeyboardEvent): void {

@@ -7,7 +7,8 @@ test.each<Route>([
   { screen: 'buffer' },
   { screen: 'machine', name: ODD, tab: 'link' },
   { screen: 'alarms', device: ODD },
-  { screen: 'setup', tab: 'machines', edit: ODD },
+  { screen: 'setup', tab: 'uplinks', edit: ODD },
+  { screen: 'wizard', edit: ODD },
   {
     screen: 'trends',
     at: 1709500800250,

@@ -10,6 +10,8 @@ export type Route =
   /** `at` is a moment to centre on, in Unix milliseconds. */
   | { screen: 'trends'; tags?: TagRef[]; at?: number }
   | { screen: 'buffer' }
+  /** `edit` names a saved machine. */
+  | { screen: 'wizard'; edit?: string }
   | { screen: 'setup'; tab?: string; edit?: string };
 
 /** The address of a screen, for a link. */
@@ -43,6 +45,8 @@ export function parseRoute(hash: string): Route {
     }
     case 'buffer':
       return { screen };
+    case 'wizard':
+      return { screen, edit: get('edit') };
     case 'setup':
       return { screen, tab: get('tab'), edit: get('edit') };
     default:

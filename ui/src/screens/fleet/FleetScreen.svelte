@@ -52,11 +52,9 @@
     <EmptyState
       icon={Factory}
       title="No machines yet"
-      text="Add one with its address and a profile, and its values appear here at once."
+      text="All you need is its address, and its register list if it has one."
     >
-      <Button variant="primary" icon={Plus} onclick={() => go({ screen: 'setup', tab: 'machines', edit: '' })}>
-        Add a machine
-      </Button>
+      <Button variant="primary" icon={Plus} onclick={() => go({ screen: 'wizard' })}>Add a machine</Button>
       <Button onclick={ondemo}>Open the demo</Button>
     </EmptyState>
   {:else if fleet?.groups.length === 0}

@@ -52,7 +52,7 @@
       {plugged ? 'Unplug' : 'Plug in'}
     </Button>
   {/if}
-  <Button icon={Pencil} onclick={() => go({ screen: 'setup', tab: 'machines', edit: name })}>Edit</Button>
+  <Button icon={Pencil} onclick={() => go({ screen: 'wizard', edit: name })}>Edit</Button>
   <Button icon={Download} label="Export the current values" onclick={() => (exporting = true)} />
 </header>
 

@@ -1,4 +1,5 @@
 <script lang="ts">
+  import Copy from '@lucide/svelte/icons/copy';
   import Factory from '@lucide/svelte/icons/factory';
   import Pencil from '@lucide/svelte/icons/pencil';
   import Plus from '@lucide/svelte/icons/plus';
@@ -11,30 +12,25 @@
   import Switch from '$components/Switch.svelte';
   import VirtualList from '$components/VirtualList.svelte';
   import type { DeviceForm } from '$generated/DeviceForm';
+  import type { ProfileSummary } from '$generated/ProfileSummary';
   import { Action } from '$lib/action.svelte';
   import { invoke } from '$lib/invoke';
+  import { go } from '$lib/navigation.svelte';
   import { href } from '$lib/route';
-  import MachineDialog from './MachineDialog.svelte';
+  import { describeLink } from '../wizard/links';
+  import CopyDialog from '../wizard/save/CopyDialog.svelte';
+  import { removeMachine } from '../wizard/session';
   import RemoveDialog from './RemoveDialog.svelte';
 
-  interface Props {
-    devices: DeviceForm[];
-    edit?: string;
-    onedit: (name?: string) => void;
-    onsaved: () => void;
-  }
-
-  let { devices, edit, onedit, onsaved }: Props = $props();
+  let { devices, onsaved }: { devices: DeviceForm[]; onsaved: () => void } = $props();
   let search = $state('');
   let leaving = $state<string>();
+  let copying = $state<{ name: string; protocol: string }>();
   const switching = new Action();
 
   const place = ({ area, line }: DeviceForm): string => [area, line].filter(Boolean).join(' · ');
 
-  function address({ link }: DeviceForm): string {
-    const reach = [link.host, link.port].filter(Boolean).join(':') || 'as in its profile';
-    return link.unit_id === null ? reach : `${reach}, unit ${link.unit_id}`;
-  }
+  const address = ({ link }: DeviceForm): string => describeLink(link) || 'As in its profile';
 
   const shown = $derived.by(() => {
     const wanted = search.trim().toLowerCase();
@@ -42,29 +38,40 @@
       [device.name, device.profile, place(device), address(device)].join('\n').toLowerCase().includes(wanted),
     );
   });
-  const editing = $derived(devices.find((device) => device.name === edit));
 
   async function enable(name: string, enabled: boolean): Promise<void> {
-    await switching.run(() => invoke('setup_enable_device', { name, enabled }));
+    await switching.run(() => invoke('wizard_enable', { name, enabled }));
+    onsaved();
+  }
+
+  async function copy({ name, protocol, profile }: DeviceForm): Promise<void> {
+    await switching.run(async () => {
+      const profiles = await invoke<ProfileSummary[]>('setup_profiles');
+      copying = { name, protocol: protocol ?? profiles.find(({ key }) => key === profile)?.protocol ?? 'modbus-tcp' };
+    });
+  }
+
+  function copied(): void {
+    copying = undefined;
     onsaved();
   }
 
   async function remove(): Promise<void> {
-    await invoke('setup_remove_device', { name: leaving });
+    await removeMachine(leaving ?? '');
     leaving = undefined;
     onsaved();
   }
 </script>
 
 {#snippet add()}
-  <Button variant="primary" icon={Plus} onclick={() => onedit('')}>Add a machine</Button>
+  <Button variant="primary" icon={Plus} onclick={() => go({ screen: 'wizard' })}>Add a machine</Button>
 {/snippet}
 
 {#if devices.length === 0}
   <EmptyState
     icon={Factory}
     title="No machines yet"
-    text="You need a machine’s address, and a profile that lists its tags."
+    text="All you need is its address, and its register list if it has one."
   >
     {@render add()}
   </EmptyState>
@@ -106,7 +113,13 @@
                 onchange={(on) => enable(device.name, on)}
               />
               <div class="row">
-                <Button variant="quiet" icon={Pencil} label="Edit {device.name}" onclick={() => onedit(device.name)} />
+                <Button
+                  variant="quiet"
+                  icon={Pencil}
+                  label="Edit {device.name}"
+                  onclick={() => go({ screen: 'wizard', edit: device.name })}
+                />
+                <Button variant="quiet" icon={Copy} label="Copy {device.name}" onclick={() => copy(device)} />
                 <Button
                   variant="quiet"
                   icon={Trash}
@@ -122,9 +135,7 @@
   </div>
 {/if}
 
-{#if edit === '' || editing}
-  {#key edit}<MachineDialog saved={editing} onclose={() => onedit()} />{/key}
-{/if}
+{#if copying}<CopyDialog {...copying} onclose={() => (copying = undefined)} oncopied={copied} />{/if}
 {#if leaving !== undefined}
   <RemoveDialog
     name={leaving}
@@ -149,7 +160,7 @@
     padding: 0 var(--space-1) 0 var(--space-4);
     border-bottom: 1px solid var(--line);
     column-gap: var(--space-4);
-    grid-template-columns: minmax(0, 4fr) minmax(0, 3fr) minmax(0, 4fr) 48px 96px;
+    grid-template-columns: minmax(0, 4fr) minmax(0, 3fr) minmax(0, 4fr) 48px 148px;
   }
   .columns:not(.titles) {
     font-size: 14px;

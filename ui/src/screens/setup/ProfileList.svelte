@@ -15,7 +15,8 @@
 
 <div class="row">
   <p class="grow muted small">
-    A profile lists the tags and alarms of one kind of machine. To add one, put its JSON file in the
+    A profile lists the tags and alarms of one kind of machine. Adding a machine makes one, and editing the machine
+    changes it. They are files in the
     <code>profiles</code> folder of <code>{folder}</code>
   </p>
   <Button icon={RotateCw} onclick={profiles.refresh}>Look again</Button>

@@ -18,7 +18,7 @@
   interface Props {
     overview: Overview;
     tab?: string;
-    /** The machine or uplink whose form is open. An empty name adds one. */
+    /** The uplink whose form is open. An empty name adds one. */
     edit?: string;
   }
 
@@ -71,6 +71,6 @@
   {:else if tab === 'gateway'}
     <GatewaySetup saved={forms.gateway} {overview} onsaved={read.refresh} />
   {:else}
-    <MachineSetup devices={forms.devices} edit={opened} {onedit} onsaved={read.refresh} />
+    <MachineSetup devices={forms.devices} onsaved={read.refresh} />
   {/if}
 </Screen>

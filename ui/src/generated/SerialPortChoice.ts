@@ -1,0 +1,1 @@
+export type SerialPortChoice = { port: string, label: string, };

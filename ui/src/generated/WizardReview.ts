@@ -1,0 +1,1 @@
+import type { BusPlan } from "./BusPlan"; export type WizardReview = { mistakes: Array<{part:"link"|"tags"|"alarms", row:number|null, message:string, is_error:boolean}>, bus: BusPlan|null, warnings: string[] };

@@ -1,0 +1,110 @@
+<script lang="ts">
+  import { untrack } from 'svelte';
+  import Button from '$components/Button.svelte';
+  import Dialog from '$components/Dialog.svelte';
+  import Field from '$components/Field.svelte';
+  import Select from '$components/Select.svelte';
+  import type { WrittenAlarm } from '$generated/WrittenAlarm';
+  import { SEVERITY_WORDS } from '$lib/tone';
+  import { including } from '../../setup/form';
+  import { stated } from '../links';
+  import NumberField from '../NumberField.svelte';
+  import { shortened } from '../numbers';
+  import { TYPES } from '../tags/rows';
+  import { optionsOf } from '../tags/words';
+  import { watchTrial } from '../trial.svelte';
+  import type { Wizard } from '../wizard.svelte';
+  import { conditionOf, CONDITIONS, watchedTag, withOnly, type Condition } from './conditions';
+
+  interface Props {
+    wizard: Wizard;
+    saved?: WrittenAlarm;
+    onapply: (alarm: WrittenAlarm) => void;
+    onclose: () => void;
+  }
+
+  let { wizard, saved, onapply, onclose }: Props = $props();
+  const LISTED = 200;
+  const [before, rows] = untrack(() => [saved, wizard.rows] as const);
+  const tags = rows.map(({ tag }) => tag).filter(({ type }) => type !== 'string');
+
+  const alarm = $state<WrittenAlarm>({
+    name: '',
+    severity: 'medium',
+    ...before,
+    tag: (before && watchedTag(before, rows)) ?? tags[0]?.name,
+    tag_id: undefined,
+  });
+  let chosen = $state<Condition | undefined>(before && conditionOf(before));
+  let filter = $state('');
+
+  const tag = $derived(tags.find(({ name }) => name === alarm.tag));
+  const { bits, isInteger } = $derived(TYPES[tag?.type ?? 'uint16']);
+  const conditions = $derived([
+    ...optionsOf(CONDITIONS).filter(
+      ({ value }) => value === 'on' || (tag?.type !== 'bool' && (isInteger || value === 'above' || value === 'below')),
+    ),
+    ...(before && conditionOf(before) === 'other'
+      ? [{ value: 'other' as const, label: 'is as the profile says' }]
+      : []),
+  ]);
+  const usual = $derived<Condition>(
+    tag?.type === 'bool' ? 'on' : isInteger && !tag?.unit && !tag?.scale ? 'bit' : 'above',
+  );
+  const condition = $derived(conditions.find(({ value }) => value === chosen)?.value ?? usual);
+  const names = $derived(
+    tags
+      .filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()))
+      .slice(0, LISTED)
+      .map(({ name }) => ({ value: name, label: name })),
+  );
+
+  const trial = watchTrial(
+    () => wizard.reading,
+    () => ({ search: alarm.tag ?? '', only_failing: false, offset: 0, limit: LISTED }),
+  );
+  const now = $derived(trial.page?.tags.find(({ name }) => name === alarm.tag)?.elements[alarm.index ?? 0]);
+</script>
+
+<Dialog
+  title={before ? `Edit ${before.name}` : 'Add an alarm'}
+  width={720}
+  {onclose}
+  onsubmit={() => onapply({ ...stated(withOnly($state.snapshot(alarm), condition)), name: alarm.name.trim() })}
+>
+  <div class="form-grid">
+    <Field label="Name" placeholder="As the operator should read it" required bind:value={alarm.name} />
+    <Select label="Severity" options={optionsOf(SEVERITY_WORDS)} bind:value={alarm.severity} />
+    {#if tags.length > LISTED}<Field label="Search the tags" wide bind:value={filter} />{/if}
+    <Select
+      label="When the tag"
+      options={including(names, alarm.tag ?? '')}
+      hint={now === undefined ? 'No live value' : `Now ${shortened(now)} ${tag?.unit ?? ''}`}
+      bind:value={alarm.tag}
+    />
+    <Select label="Condition" options={conditions} bind:value={() => condition, (to) => (chosen = to)} />
+    {#if condition === 'bit'}
+      <NumberField label="Bit" most={bits - 1} hint="0 is the lowest." required bind:value={alarm.bit} />
+      <span></span>
+    {:else if condition === 'code'}
+      <Field label="Code" placeholder="Such as 17 or 0x11" required bind:value={alarm.equals} />
+      <div class="form-grid">
+        <NumberField label="From bit" most={bits - 1} placeholder="0" bind:value={alarm.shift} />
+        <Field label="Mask" placeholder="All" bind:value={alarm.mask} />
+      </div>
+    {:else if condition === 'above' || condition === 'below'}
+      {#key condition}<NumberField label="Limit" unit={tag?.unit} required bind:value={alarm[condition]} />{/key}
+      <NumberField label="Clears once it is back by" unit={tag?.unit} placeholder="0" bind:value={alarm.deadband} />
+    {/if}
+    <NumberField label="Raise only after" unit="s" placeholder="0" bind:value={alarm.on_delay} />
+    <NumberField label="Clear only after" unit="s" placeholder="0" bind:value={alarm.off_delay} />
+    {#if tag?.ecount && condition !== 'other'}
+      <NumberField label="Element of the array" most={65535} hint="From 0." bind:value={alarm.index} />
+    {/if}
+    <Field label="What the operator should do" placeholder="Optional" wide bind:value={alarm.help} />
+  </div>
+  {#snippet actions()}
+    <Button onclick={onclose}>Cancel</Button>
+    <Button type="submit" variant="primary">{before ? 'Apply' : 'Add the alarm'}</Button>
+  {/snippet}
+</Dialog>

@@ -1,0 +1,74 @@
+import type { WrittenAlarm } from '$generated/WrittenAlarm';
+import { tagLabel } from '$lib/reading';
+import { freeName, type TagRow } from '../tags/rows';
+
+export const CONDITIONS = {
+  on: 'is on, or not zero',
+  bit: 'has a bit set',
+  code: 'equals a code',
+  above: 'is above a limit',
+  below: 'is below a limit',
+};
+
+/** `other` is a form that the dialog has no fields for, and leaves as it is. */
+export type Condition = keyof typeof CONDITIONS | 'other';
+
+const KEYS: Record<Condition, (keyof WrittenAlarm)[]> = {
+  on: [],
+  bit: ['bit'],
+  code: ['equals', 'shift', 'mask'],
+  above: ['above', 'deadband'],
+  below: ['below', 'deadband'],
+  other: ['bit', 'equals', 'shift', 'mask', 'above', 'below', 'deadband', 'offset', 'bytes'],
+};
+
+export function conditionOf(alarm: WrittenAlarm): Condition {
+  const present = KEYS.other.filter((key) => alarm[key] !== undefined);
+  const fits = (keys: (keyof WrittenAlarm)[]): boolean => {
+    return present.every((key) => keys.includes(key)) && keys.slice(0, 1).every((key) => present.includes(key));
+  };
+  return (Object.keys(CONDITIONS) as Condition[]).find((condition) => fits(KEYS[condition])) ?? 'other';
+}
+
+/** Without the keys of any other condition. */
+export function withOnly(alarm: WrittenAlarm, condition: Condition): WrittenAlarm {
+  const foreign = KEYS.other.filter((key) => !KEYS[condition].includes(key));
+  return { ...alarm, ...Object.fromEntries(foreign.map((key) => [key, undefined])) };
+}
+
+export function watchedTag({ tag, tag_id }: WrittenAlarm, rows: TagRow[]): string | undefined {
+  return tag ?? rows.find((row) => row.tag.id === tag_id)?.tag.name;
+}
+
+export function describeAlarm(alarm: WrittenAlarm, rows: TagRow[]): string {
+  const { index, bit, equals, shift, mask, above, below, on_delay } = alarm;
+  const tag = `${watchedTag(alarm, rows) ?? 'Its tag'}${index === undefined ? '' : `[${index}]`}`;
+  const words: Record<Condition, string> = {
+    on: `${tag} is on`,
+    bit: `Bit ${bit} of ${tag} is set`,
+    code: `${shift === undefined && mask === undefined ? tag : `Part of ${tag}`} equals ${equals}`,
+    above: `${tag} is above ${above}`,
+    below: `${tag} is below ${below}`,
+    other: `Part of ${tag} ${equals === undefined ? 'is not zero' : `equals ${equals}`}`,
+  };
+  return `${words[conditionOf(alarm)]}${on_delay ? ` for ${on_delay} s` : ''}`;
+}
+
+const TROUBLE =
+  /(^|[^a-z])(alarm|alm|fault|faulted|flt|trip|tripped|error|fail|failed|failure|overload|warning|st(ö|oe)rung|fehler)([^a-z]|$)/;
+/** On means healthy, or the flag is a command or a setting. */
+const HARMLESS = /(^|[^a-z])(no|not|ok|reset|ack|clear|enable|enabled|disable|silence|mute|kein|keine)([^a-z]|$)/;
+
+/** Flags that are named like trouble, and that no alarm watches yet. */
+export function suggestAlarms(rows: TagRow[], alarms: WrittenAlarm[]): WrittenAlarm[] {
+  const watched = new Set(alarms.map((alarm) => watchedTag(alarm, rows)));
+  const names = new Set(alarms.map(({ name }) => name));
+  return rows.flatMap(({ tag }) => {
+    if (tag.type !== 'bool' || watched.has(tag.name)) return [];
+    const words = tag.name.replace(/([a-z])([A-Z])/g, '$1 $2').toLowerCase();
+    if (!TROUBLE.test(words) || HARMLESS.test(words)) return [];
+    const name = freeName(tagLabel(tag.name), names);
+    names.add(name);
+    return { name, tag: tag.name };
+  });
+}

@@ -1,0 +1,29 @@
+// The engine's side of the wizard is opened and closed in order, and a draft that is left for later waits here.
+
+import type { MachineDraft } from '$generated/MachineDraft';
+import { invoke } from '$lib/invoke';
+import { Wizard } from './wizard.svelte';
+
+/** By the data folder and the machine's name, which is empty for a new one. */
+const waiting = new Map<string, Wizard>();
+let closing: Promise<unknown> = Promise.resolve();
+
+const keyOf = (folder: string, name = ''): string => JSON.stringify([folder, name]);
+
+export async function openWizard(folder: string, name?: string): Promise<Wizard> {
+  await closing;
+  await invoke('wizard_open');
+  const kept = waiting.get(keyOf(folder, name));
+  waiting.delete(keyOf(folder, name));
+  return kept ?? new Wizard(name ? await invoke<MachineDraft>('wizard_load_machine', { name }) : undefined);
+}
+
+export function closeWizard(folder: string, keep?: Wizard): void {
+  if (keep) waiting.set(keyOf(folder, keep.replacing), keep);
+  // It fails only once the gateway has stopped, which ends the wizard's work too.
+  closing = invoke('wizard_close', { keepPasswords: waiting.size > 0 }).catch(() => undefined);
+}
+
+export async function removeMachine(name: string): Promise<void> {
+  await invoke('wizard_remove', { name, keepPasswords: waiting.size > 0 });
+}

@@ -1,0 +1,100 @@
+// A profile's tags as the rows of a table, and edits that leave the profile before them untouched.
+
+import type { DataType } from '$generated/DataType';
+import type { WrittenProfile } from '$generated/WrittenProfile';
+import type { WrittenTag } from '$generated/WrittenTag';
+
+export interface TagRow {
+  tag: WrittenTag;
+  kind: 'tag' | 'bits' | 'dependent';
+  depth: number;
+}
+
+/** In the order of the profile's file: each tag, then its bits, then its dependents. */
+export function flatten(tags: WrittenTag[], kind: TagRow['kind'] = 'tag', depth = 0, rows: TagRow[] = []): TagRow[] {
+  for (const tag of tags) {
+    rows.push({ tag, kind, depth });
+    if (tag.calculated) flatten(tag.calculated, 'bits', depth + 1, rows);
+    if (tag.dependents) flatten(tag.dependents, 'dependent', depth + 1, rows);
+  }
+  return rows;
+}
+
+/** A tag for which `change` gives null goes, with all that hangs on it. */
+export function mapTags(tags: WrittenTag[], change: (tag: WrittenTag) => WrittenTag | null): WrittenTag[] {
+  return tags.flatMap((before) => {
+    const tag = change(before);
+    if (!tag || !(tag.calculated || tag.dependents)) return tag ?? [];
+    const below = (list?: WrittenTag[]) => list && mapTags(list, change);
+    return { ...tag, calculated: below(tag.calculated), dependents: below(tag.dependents) };
+  });
+}
+
+/** Whatever names a tag follows it to its new name. */
+export function renameUses(profile: WrittenProfile, renamed: Map<string, string>): WrittenProfile {
+  const follow = <T extends string | undefined>(name: T): T =>
+    name === undefined ? name : ((renamed.get(name) ?? name) as T);
+  return {
+    ...profile,
+    tags: mapTags(profile.tags, (tag) => (tag.scale_tag ? { ...tag, scale_tag: follow(tag.scale_tag) } : tag)),
+    key_tags: profile.key_tags?.map(follow),
+    running_tag: follow(profile.running_tag),
+    alarms: profile.alarms?.map((alarm) => ({
+      ...alarm,
+      tag: follow(alarm.tag),
+      enabled_when: alarm.enabled_when && { ...alarm.enabled_when, tag: follow(alarm.enabled_when.tag) },
+    })),
+  };
+}
+
+export function replaceTag(profile: WrittenProfile, before: WrittenTag, after: WrittenTag): WrittenProfile {
+  const changed = { ...profile, tags: mapTags(profile.tags, (tag) => (tag === before ? after : tag)) };
+  const isNameKept = flatten(changed.tags).some(({ tag }) => tag.name === before.name);
+  return isNameKept ? changed : renameUses(changed, new Map([[before.name, after.name]]));
+}
+
+/** Their alarms go too. A `scale_tag` or an `enabled_when` stays for the loader to refuse, since it changes a meaning. */
+export function removeTags(profile: WrittenProfile, gone: Set<WrittenTag>): WrittenProfile {
+  const tags = mapTags(profile.tags, (tag) => (gone.has(tag) ? null : tag));
+  const left = flatten(tags).map(({ tag }) => tag);
+  const [names, ids] = [new Set(left.map(({ name }) => name)), new Set(left.map(({ id }) => id))];
+  const keyTags = profile.key_tags?.filter((name) => names.has(name));
+  return {
+    ...profile,
+    tags,
+    key_tags: keyTags?.length ? keyTags : undefined,
+    running_tag: names.has(profile.running_tag ?? '') ? profile.running_tag : undefined,
+    alarms: profile.alarms?.filter(({ tag, tag_id }) => (tag === undefined ? ids.has(tag_id) : names.has(tag))),
+  };
+}
+
+export function freeName(wish: string, taken: Set<string>): string {
+  let name = wish;
+  for (let copy = 2; taken.has(name); copy++) name = `${wish}_${copy}`;
+  return name;
+}
+
+export const TYPES: Record<DataType, { bits: number; isInteger: boolean }> = {
+  bool: { bits: 1, isInteger: false },
+  int8: { bits: 8, isInteger: true },
+  uint8: { bits: 8, isInteger: true },
+  int16: { bits: 16, isInteger: true },
+  uint16: { bits: 16, isInteger: true },
+  int32: { bits: 32, isInteger: true },
+  uint32: { bits: 32, isInteger: true },
+  int64: { bits: 64, isInteger: true },
+  uint64: { bits: 64, isInteger: true },
+  float: { bits: 32, isInteger: false },
+  double: { bits: 64, isInteger: false },
+  string: { bits: 16, isInteger: false },
+};
+
+/** A new row that carries on from the last: on Modbus, at the next free register. */
+export function nextTag(rows: TagRow[], isModbus: boolean): WrittenTag {
+  const last = rows.findLast(({ kind }) => kind === 'tag')?.tag;
+  const name = freeName(`tag_${rows.length + 1}`, new Set(rows.map(({ tag }) => tag.name)));
+  const type = last?.type && last.type !== 'string' ? last.type : isModbus ? 'uint16' : 'float';
+  const width = last?.ecount ?? Math.ceil(TYPES[last?.type ?? 'uint16'].bits / 16);
+  const addr = isModbus && typeof last?.addr === 'number' ? last.addr + width : undefined;
+  return { name, table: last?.table, addr, type, interval: last?.interval };
+}

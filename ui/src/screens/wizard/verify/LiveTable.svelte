@@ -1,0 +1,54 @@
+<script lang="ts">
+  import Value from '$components/Value.svelte';
+  import type { TrialPage } from '$generated/TrialPage';
+  import { QUALITIES } from '$lib/quality';
+  import type { RowRange } from '$lib/rows';
+  import { shortened } from '../numbers';
+  import Sheet from '../Sheet.svelte';
+
+  interface Props {
+    page?: TrialPage;
+    hasRaw: boolean;
+    resetOn: unknown;
+    range: RowRange;
+  }
+
+  let { page, hasRaw, resetOn, range = $bindable() }: Props = $props();
+  const columns = $derived(`minmax(0, 4fr) minmax(0, ${hasRaw ? '3fr) minmax(0, 3fr' : '5fr'}) minmax(0, 4fr)`);
+  const isConnecting = $derived(page?.link.state === 'connecting');
+</script>
+
+<Sheet label="Live values" {columns} count={page?.matching ?? 0} rowHeight={40} {resetOn} bind:range>
+  {#snippet titles()}
+    <span>Tag</span><span>Address</span>
+    {#if hasRaw}<span>Raw</span>{/if}
+    <span class="value title">Value</span>
+  {/snippet}
+  {#snippet cells(index)}
+    {@const tag = page?.tags[index - page.offset]}
+    {#if tag}
+      {@const isWaiting = isConnecting && tag.quality !== 'good'}
+      <strong class="truncate" title={tag.name}>{tag.name}</strong>
+      <span class="muted truncate" title={tag.address}>{tag.address}</span>
+      {#if hasRaw}<span class="muted mono truncate" title={tag.raw}>{tag.raw}</span>{/if}
+      <span class="value" title={tag.quality === 'good' ? undefined : QUALITIES[tag.quality].help}>
+        <Value
+          text={tag.elements.length > 0 ? tag.elements.map(shortened).join(', ') : null}
+          unit={tag.unit}
+          quality={isWaiting ? null : tag.quality}
+        />
+      </span>
+    {/if}
+  {/snippet}
+</Sheet>
+
+<style>
+  .value {
+    --unit-width: 36px;
+    min-width: 0;
+  }
+  .title {
+    padding-right: 41px;
+    text-align: right;
+  }
+</style>

@@ -21,7 +21,9 @@ fn every_machine_of_the_demo_is_recognised() {
 
     assert_eq!(found.len(), devices.len());
     for device in devices {
-        let found = found.iter().find(|found| device.link.to_string().starts_with(&found.address)).unwrap();
+        // A serial port's settings follow the comma.
+        let is_there = |address: &str| device.link.to_string().starts_with(address.split(',').next().unwrap());
+        let found = found.iter().find(|found| is_there(&found.address)).expect(&device.name);
         assert_eq!(found.protocol, device.link.protocol());
         assert_eq!(found.profiles.iter().map(|profile| &profile.key).collect::<Vec<_>>(), [&device.profile_name]);
         assert_eq!(found.serial_number, device.source.serial_number.map(|number| number.to_string()));

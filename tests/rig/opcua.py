@@ -1,5 +1,6 @@
 """An asyncua server, with the faults that real servers have."""
 
+import asyncio
 import datetime
 import functools
 import hashlib
@@ -62,7 +63,8 @@ class OpcUaServer:
         self.users: dict[str, str] | None = None
         self.trusts_clients = True
         self.index = 2
-        self.server: Any = loop.run(self._build())
+        # Not on the shared loop, which it would hold up for seconds.
+        self.server: Any = asyncio.run(self._build())
         self._running = False
         self._nodes: list[Any] = []
 

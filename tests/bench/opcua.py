@@ -42,8 +42,11 @@ async def write(server: OpcUaServer, names: list[str], value: int) -> None:
 
 
 def received(subscriber: Subscriber) -> int:
-    groups = {group["seq"]: group for group in subscriber.groups("oven")}
-    return sum(name != "$link" for group in groups.values() for name in group.get("values", ()))
+    # Counting without a pause would starve the server, which shares this process.
+    time.sleep(0.2)
+    # A large group arrives in parts, which share its seq.
+    readings = {(group["seq"], name) for group in subscriber.groups("oven") for name in group.get("values", ())}
+    return sum(name != "$link" for _, name in readings)
 
 
 def main() -> None:
@@ -66,6 +69,7 @@ def main() -> None:
         gateway.add_device("oven", server.reach(), [node(name, interval=1) for name in names])
         began = time.monotonic()
         gateway.start()
+        stack.push(lambda failure, *_: print(gateway.log(), received(subscriber), "received") if failure else None)
         wait_until(lambda: received(subscriber) >= len(names), "every first value", timeout=120)
         print(f"{len(names):,} items (target 10,000) in {len(server.subscriptions)} subscription")
         print(f"from launch to every first value at the broker: {time.monotonic() - began:.1f} s")

@@ -76,7 +76,7 @@ def start_demo(own, tmp_path):
         demo = own(Process([program(), "run", "--demo", "--dir", tmp_path / "demo"], tmp_path / "demo.log"))
         demo.wait_for_log("is running")
         port = re.search(r"mqtt://127.0.0.1:(\d+)", (tmp_path / "demo/site.toml").read_text())[1]
-        return demo, own(Subscriber(int(port), "floorwatch/#", mqtt5=True))
+        return demo, own(Subscriber(int(port), "floorwatch/demo/#", mqtt5=True))
 
     return start
 

@@ -2,6 +2,7 @@
 
 mod alarms;
 mod demo;
+mod fleet;
 mod history;
 mod session;
 mod setup;
@@ -15,6 +16,7 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
     |invoke| match invoke.message.command().split('_').next() {
         Some("alarms") => alarms::handler()(invoke),
         Some("demo") => demo::handler()(invoke),
+        Some("fleet") => fleet::handler()(invoke),
         Some("history") => history::handler()(invoke),
         Some("session") => session::handler()(invoke),
         Some("setup") => setup::handler()(invoke),

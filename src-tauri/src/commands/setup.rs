@@ -23,7 +23,7 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
     ]
 }
 
-async fn change(session: &Session, edit: impl FnOnce(&Path) -> Reply<()> + Send + 'static) -> Reply<()> {
+pub(super) async fn change(session: &Session, edit: impl FnOnce(&Path) -> Reply<()> + Send + 'static) -> Reply<()> {
     session.with(|engine| edit(&engine.site().folder).map(|()| engine.reload())).await
 }
 

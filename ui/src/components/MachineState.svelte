@@ -10,6 +10,7 @@
 
   const word = $derived.by(() => {
     if (machine.link === 'disabled') return 'Disabled';
+    if (machine.link === 'standing_by') return 'Standing by';
     if (machine.link === 'connecting') return 'Connecting';
     return machine.running === null ? 'Online' : machine.running ? 'Running' : 'Stopped';
   });
@@ -17,6 +18,11 @@
 
 {#if lost || (machine.link === 'up' && machine.has_running_tag && machine.running === null)}
   <Badge tone="unknown">State unknown</Badge>
+{:else if machine.link === 'unknown'}
+  {@const state = machine.remote?.state}
+  <Badge tone="unknown">{state === 'unknown' ? 'State unknown' : `Gateway ${state}`}</Badge>
+{:else if machine.link === 'down' && machine.remote}
+  <Badge tone="unknown" icon={Unplug}>No link</Badge>
 {:else if machine.link === 'down'}
   <Badge tone="unknown" icon={Unplug}><span class="figures">No link, {formatAge(machine.link_for_ms)}</span></Badge>
 {:else if machine.link === 'refused'}

@@ -13,6 +13,9 @@
   import DemoBar from '../screens/demo/DemoBar.svelte';
   import FleetScreen from '../screens/fleet/FleetScreen.svelte';
   import MachineScreen from '../screens/machine/MachineScreen.svelte';
+  import GatewaysScreen from '../screens/remote/GatewaysScreen.svelte';
+  import PeerStrips from '../screens/remote/PeerStrips.svelte';
+  import RemoteMachineScreen from '../screens/remote/RemoteMachineScreen.svelte';
   import SetupScreen from '../screens/setup/SetupScreen.svelte';
   import TrendsScreen from '../screens/trends/TrendsScreen.svelte';
   import WizardScreen from '../screens/wizard/WizardScreen.svelte';
@@ -29,20 +32,30 @@
   let { overview, lost, onopen }: Props = $props();
   const demo = setDemo(untrack(() => overview.demo) ? new Demo() : null);
   const route = $derived(navigation.route);
-  const page = $derived(route.screen === 'machine' ? `machine ${route.name}` : route.screen);
+  const page = $derived(
+    route.screen === 'machine'
+      ? `machine ${route.name}`
+      : route.screen === 'remote'
+        ? `remote ${route.id}`
+        : route.screen,
+  );
 </script>
 
 <div class="frame">
   <Navigation />
   <div class="column grow">
     <header>
-      <AlarmBanner summary={overview.alarms} />
+      <AlarmBanner
+        amongOthers={overview.fleet !== null || overview.standby?.polling === false}
+        summary={overview.alarms}
+      />
       {#if lost}
         <strong class="row lost" role="alert" data-tone="unknown">
           The gateway is not answering this window, so nothing shown is live. If this lasts, restart Floorwatch.
         </strong>
       {/if}
     </header>
+    {#if !lost}<PeerStrips {overview} />{/if}
     <ProblemStrip {overview} />
     <main class="column" class:frozen={lost}>
       {#key page}
@@ -50,8 +63,12 @@
         <svelte:boundary onerror={(fault) => reportError(fault)}>
           {#if route.screen === 'machine'}
             <MachineScreen name={route.name} tab={route.tab} />
+          {:else if route.screen === 'remote'}
+            <RemoteMachineScreen id={route.id} tab={route.tab} />
+          {:else if route.screen === 'gateways'}
+            <GatewaysScreen />
           {:else if route.screen === 'alarms'}
-            <AlarmsScreen />
+            <AlarmsScreen fleet={overview.fleet} />
           {:else if route.screen === 'trends'}
             <TrendsScreen />
           {:else if route.screen === 'buffer'}
@@ -61,7 +78,7 @@
           {:else if route.screen === 'wizard'}
             {#key route.edit}<WizardScreen folder={overview.folder} edit={route.edit} />{/key}
           {:else}
-            <FleetScreen ondemo={() => onopen('demo')} />
+            <FleetScreen brief={overview.fleet} ondemo={() => onopen('demo')} />
           {/if}
           {#snippet failed(fault, reset)}
             <div class="fault">

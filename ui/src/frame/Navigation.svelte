@@ -20,7 +20,7 @@
     { screen: 'setup', label: 'Setup', icon: Settings },
   ] as const;
 
-  const PARENTS: Record<string, string> = { machine: 'fleet', wizard: 'setup' };
+  const PARENTS: Record<string, string> = { machine: 'fleet', remote: 'fleet', gateways: 'fleet', wizard: 'setup' };
   const current = $derived(PARENTS[navigation.route.screen] ?? navigation.route.screen);
   const dark = $derived(theme.current === 'dark');
 

@@ -11,6 +11,7 @@
 
   let { overview, lost, children }: { overview: Overview; lost: boolean; children: Snippet } = $props();
   const { devices_up: up, devices_total: total } = $derived(overview);
+  const standingBy = $derived(overview.standby?.polling === false);
   const uplinks = $derived(uplinkLine(overview.uplinks));
   const waiting = $derived(overview.uplinks.reduce((sum, uplink) => sum + uplink.pending_values, 0));
   const Icon = $derived(uplinks.abnormal || overview.uplinks.length === 0 ? CloudOff : Cloud);
@@ -23,11 +24,11 @@
     <a
       class="part figures"
       href={href({ screen: 'fleet' })}
-      data-tone={up < total ? 'unknown' : undefined}
+      data-tone={up < total && !standingBy ? 'unknown' : undefined}
       title="Machines whose link is up"
     >
       <Factory size={16} />
-      {total === 0 ? 'No machines' : `${formatCount(up)} of ${formatCount(total)} up`}
+      {standingBy ? 'Standing by' : total === 0 ? 'No machines' : `${formatCount(up)} of ${formatCount(total)} up`}
     </a>
     <a class="part uplinks" href={href({ screen: 'buffer' })} data-tone={uplinks.abnormal ? 'high' : undefined}>
       <Icon size={16} />

@@ -2,7 +2,7 @@
 
 export type FleetQuery = { 
 /**
- * Every word must occur in the name, kind, area or line.
+ * Every word must occur in the name, kind, area or line, or in a remote machine's site or gateway.
  */
 search: string, 
 /**

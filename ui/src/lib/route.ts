@@ -6,6 +6,9 @@ export interface TagRef {
 export type Route =
   | { screen: 'fleet' }
   | { screen: 'machine'; name: string; tab?: string }
+  /** Another gateway's machine. */
+  | { screen: 'remote'; id: string; tab?: string }
+  | { screen: 'gateways' }
   | { screen: 'alarms'; device?: string; tab?: string }
   /** `at` is a moment to centre on, in Unix milliseconds. */
   | { screen: 'trends'; tags?: TagRef[]; at?: number }
@@ -36,6 +39,8 @@ export function parseRoute(hash: string): Route {
   switch (screen) {
     case 'machine':
       return { screen, name: get('name') ?? '', tab: get('tab') };
+    case 'remote':
+      return { screen, id: get('id') ?? '', tab: get('tab') };
     case 'alarms':
       return { screen, device: get('device'), tab: get('tab') };
     case 'trends': {
@@ -43,6 +48,7 @@ export function parseRoute(hash: string): Route {
       const tags = query.getAll('tag').map((tag, index) => ({ device: devices[index] ?? '', tag }));
       return { screen, tags: tags.length > 0 ? tags : undefined, at: Number(get('at')) || undefined };
     }
+    case 'gateways':
     case 'buffer':
       return { screen };
     case 'wizard':

@@ -1,4 +1,4 @@
-//! A [`Watcher`] on a connection of its own.
+//! A [`Watcher`] on connections of its own.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use crate::{ForgetError, Scene, Watcher};
 
 pub struct Watching {
     shared: Arc<Shared>,
-    _subscription: Subscription,
+    _subscriptions: [Subscription; 2],
 }
 
 struct Shared(Mutex<Watcher>);
@@ -21,7 +21,8 @@ impl Watching {
         let watcher = Watcher::new(settings.watch.clone(), settings.uplink.topic_prefix.clone(), Stamp::now());
         let shared = Arc::new(Shared(Mutex::new(watcher)));
         let subscription = Subscription::start(settings.uplink.clone(), gateway, install, shared.clone());
-        Self { shared, _subscription: subscription }
+        let health = Subscription::start(settings.uplink.clone(), gateway, install, Arc::new(Health(shared.clone())));
+        Self { shared, _subscriptions: [subscription, health] }
     }
 
     /// Messages wait while `look` runs.
@@ -58,5 +59,32 @@ impl Subscriber for Shared {
         let mut watcher = self.0.lock();
         let clear = watcher.next_to_clear().map(|topic| Request::Publish { topic, payload: Vec::new(), retain: true });
         clear.or_else(|| may_fetch.then(|| watcher.next_to_fetch(Stamp::now())).flatten().map(Request::Fetch))
+    }
+}
+
+/// Apart from the rest, because some brokers hang up on a subscription to `$SYS`.
+struct Health(Arc<Shared>);
+
+impl Subscriber for Health {
+    const PURPOSE: &str = "health";
+    const ASK_EVERY: Duration = Duration::from_secs(3600);
+    const IS_OPTIONAL: bool = true;
+
+    fn connected(&self, _broker: String) -> Vec<String> {
+        self.0.0.lock().reset_figures()
+    }
+
+    fn lost(&self, _cause: String) {
+        self.0.0.lock().reset_figures();
+    }
+
+    fn received(&self, topic: &str, payload: &[u8], retained: bool) {
+        self.0.received(topic, payload, retained);
+    }
+
+    fn refused(&self, _topic: &str) {}
+
+    fn next_request(&self, _may_fetch: bool) -> Option<Request> {
+        None
     }
 }

@@ -16,6 +16,7 @@ use crate::status::LASTING;
 use crate::troubles::Troubles;
 
 const TRY_FIRST_BROKER_EVERY: Duration = Duration::from_secs(30);
+const TRY_OPTIONAL_EVERY: Duration = Duration::from_secs(60);
 
 pub enum Request {
     Publish {
@@ -33,6 +34,8 @@ pub trait Subscriber: Send + Sync + 'static {
     const PURPOSE: &str;
     /// How often [`Self::next_request`] is asked, at least.
     const ASK_EVERY: Duration;
+    /// For what a broker need not offer: a failure is not logged, and is tried again seldom.
+    const IS_OPTIONAL: bool = false;
 
     /// A topic and a payload. It is sent however the connection ends.
     fn will(&self) -> Option<(String, Vec<u8>)> {
@@ -82,6 +85,11 @@ async fn keep_listening<S: Subscriber>(config: Arc<Uplink>, subscriber: Arc<S>) 
         // A task of its own, so that a panic ends one connection only.
         let round = tokio::spawn(connect_and_listen(config.clone(), subscriber.clone())).await;
         let cause = round.unwrap_or_else(|_| "It stopped with a fault. Please report it, with the log".to_owned());
+        if S::IS_OPTIONAL {
+            subscriber.lost(cause);
+            sleep(TRY_OPTIONAL_EVERY).await;
+            continue;
+        }
         if started.elapsed() >= LASTING {
             troubles = Troubles::default();
         }

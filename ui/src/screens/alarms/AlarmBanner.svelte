@@ -16,7 +16,8 @@
   import type { Request } from './request';
   import { deviceWord, stands, stateWord } from './words';
 
-  let { summary }: { summary: AlarmSummary } = $props();
+  /** `amongOthers` is set where other gateways have alarms of their own. */
+  let { summary, amongOthers }: { summary: AlarmSummary; amongOthers: boolean } = $props();
   let request = $state.raw<Request>();
   const silencing = new Action();
 
@@ -62,7 +63,7 @@
     {:else if summary.unknown > 0}
       <span class="calm truncate">No alarm is active, but some cannot be known</span>
     {:else}
-      <span class="row calm"><CircleCheck size={20} /> No active alarms</span>
+      <span class="row calm"><CircleCheck size={20} /> No active alarms{amongOthers ? ' on this gateway' : ''}</span>
     {/if}
   </a>
 

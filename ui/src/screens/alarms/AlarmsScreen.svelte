@@ -6,34 +6,39 @@
   import Screen from '$components/Screen.svelte';
   import Select from '$components/Select.svelte';
   import Tabs from '$components/Tabs.svelte';
+  import type { FleetBrief } from '$generated/FleetBrief';
   import { go, navigation } from '$lib/navigation.svelte';
+  import RemoteAlarms from '../remote/RemoteAlarms.svelte';
   import AlarmHistory from './AlarmHistory.svelte';
   import AlarmList from './AlarmList.svelte';
   import AlarmStatistics from './AlarmStatistics.svelte';
   import { HORN_LEVELS, horn, sample } from './horn.svelte';
   import { RANGES, deviceWord } from './words';
 
-  const TABS = [
+  let { fleet }: { fleet: FleetBrief | null } = $props();
+
+  const tabs = $derived([
     { value: 'active', label: 'Active' },
+    ...(fleet ? [{ value: 'remote', label: 'Remote', count: fleet.alarms }] : []),
     { value: 'history', label: 'History' },
     { value: 'shelved', label: 'Shelved' },
     { value: 'statistics', label: 'Statistics' },
-  ];
+  ]);
 
   const route = $derived(navigation.route.screen === 'alarms' ? navigation.route : undefined);
-  const tab = $derived(TABS.find(({ value }) => value === route?.tab)?.value ?? 'active');
+  const tab = $derived(tabs.find(({ value }) => value === route?.tab)?.value ?? 'active');
   const device = $derived(route?.device);
   let hours = $state(24);
 </script>
 
 <Screen title="Alarms">
   {#snippet lead()}
-    <Tabs label="Alarms" tabs={TABS} value={tab} onchange={(to) => go({ screen: 'alarms', tab: to, device })} />
+    <Tabs label="Alarms" {tabs} value={tab} onchange={(to) => go({ screen: 'alarms', tab: to, device })} />
   {/snippet}
   {#snippet tools()}
     {#if tab === 'statistics'}
       <Select compact label="Time" options={RANGES} bind:value={hours} />
-    {:else}
+    {:else if tab !== 'remote'}
       {#if device !== undefined}
         <Button pressed icon={X} title="Show every machine" onclick={() => go({ screen: 'alarms', tab })}>
           <span class="truncate">Only {deviceWord(device)}</span>
@@ -54,6 +59,8 @@
 
   {#if tab === 'statistics'}
     <AlarmStatistics {hours} />
+  {:else if tab === 'remote'}
+    <RemoteAlarms unknown={Boolean(fleet?.blind)} />
   {:else if tab === 'history'}
     <AlarmHistory {device} />
   {:else if tab === 'shelved'}

@@ -1,6 +1,7 @@
 <script lang="ts">
   import Download from '@lucide/svelte/icons/download';
   import Factory from '@lucide/svelte/icons/factory';
+  import Network from '@lucide/svelte/icons/network';
   import Plus from '@lucide/svelte/icons/plus';
   import SearchX from '@lucide/svelte/icons/search-x';
   import Button from '$components/Button.svelte';
@@ -9,6 +10,7 @@
   import Search from '$components/Search.svelte';
   import Switch from '$components/Switch.svelte';
   import type { Fleet } from '$generated/Fleet';
+  import type { FleetBrief } from '$generated/FleetBrief';
   import type { FleetQuery } from '$generated/FleetQuery';
   import { formatCount, plural } from '$lib/format';
   import { invoke } from '$lib/invoke';
@@ -18,7 +20,7 @@
   import TileGrid from './TileGrid.svelte';
   import { fleetView } from './view.svelte';
 
-  let { ondemo }: { ondemo: () => void } = $props();
+  let { brief, ondemo }: { brief: FleetBrief | null; ondemo: () => void } = $props();
   let exporting = $state(false);
   let range = $state.raw({ offset: 0, limit: 24 });
 
@@ -41,6 +43,13 @@
     {/if}
   {/snippet}
   {#snippet tools()}
+    {#if brief}
+      <Button
+        icon={Network}
+        label="Gateways: {formatCount(brief.online)} of {formatCount(brief.gateways)} online"
+        onclick={() => go({ screen: 'gateways' })}
+      />
+    {/if}
     {#if fleet?.total}
       <Switch label="Needs attention first" bind:checked={fleetView.attentionFirst} />
       <Search label="Search machines" bind:value={fleetView.search} />
@@ -61,7 +70,7 @@
     <EmptyState
       icon={SearchX}
       title="No machine matches"
-      text="The search looks at each machine’s name, kind, area and line."
+      text="The search looks at each machine’s name, kind, area and line, and at a remote one’s site and gateway."
     >
       <Button onclick={() => (fleetView.search = '')}>Clear the search</Button>
     </EmptyState>

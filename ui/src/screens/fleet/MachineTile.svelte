@@ -1,4 +1,5 @@
 <script lang="ts">
+  import Network from '@lucide/svelte/icons/network';
   import AlarmBrief from '$components/AlarmBrief.svelte';
   import MachineState from '$components/MachineState.svelte';
   import Sparkline from '$components/Sparkline.svelte';
@@ -13,7 +14,8 @@
   let { tile, lost }: { tile: Tile; lost: boolean } = $props();
   const machine = $derived(tile.summary);
   const alarm = $derived(machine.alarm);
-  const unreached = $derived(machine.link === 'down' || machine.link === 'refused');
+  const remote = $derived(machine.remote);
+  const unreached = $derived(['down', 'refused', 'unknown'].includes(machine.link));
   const tone = $derived(
     unreached || alarm?.state === 'unknown'
       ? 'unknown'
@@ -25,10 +27,21 @@
   const neverRead = $derived(tile.values.every((value) => value.elements.length === 0));
 </script>
 
-<a class="card" href={href({ screen: 'machine', name: machine.name })} data-tone={tone} data-machine={machine.name}>
+<a
+  class="card"
+  href={href(remote ? { screen: 'remote', id: remote.id } : { screen: 'machine', name: machine.name })}
+  data-tone={tone}
+  data-machine={machine.name}
+>
   <header>
     <div class="row">
-      <h3 class="grow truncate" title={machine.name}>{machine.name}</h3>
+      {#if remote}
+        <span class="muted" title="Remote: {remote.site} / {remote.gateway}" data-remote><Network size={16} /></span>
+      {/if}
+      <h3 class="grow truncate" title={machine.name}>
+        {machine.name}
+        {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">{remote.site}</span>{/if}
+      </h3>
       <MachineState {machine} {lost} />
     </div>
     <p class="row small">
@@ -39,13 +52,19 @@
       {:else if machine.bad_tags > 0}
         <strong class="failing">{plural(machine.bad_tags, 'tag')} cannot be read</strong>
       {:else}
-        <span class="muted truncate">{[machine.kind, machine.line].filter(Boolean).join(' · ')}</span>
+        <span class="muted truncate">
+          {[remote && `Remote: ${remote.site} / ${remote.gateway}`, !remote && machine.kind, machine.line]
+            .filter(Boolean)
+            .join(' · ')}
+        </span>
       {/if}
     </p>
   </header>
 
   {#if machine.link === 'disabled'}
     <p class="remark muted">Not polled. Enable it in Setup.</p>
+  {:else if machine.link === 'standing_by'}
+    <p class="remark muted">The partner gateway polls it.</p>
   {:else if machine.link_fault && neverRead}
     <p class="remark">{sentence(machine.link_fault)}</p>
   {:else}

@@ -1,4 +1,5 @@
 <script lang="ts">
+  import Network from '@lucide/svelte/icons/network';
   import { onMount, tick } from 'svelte';
   import type { Fleet } from '$generated/Fleet';
   import { formatCount } from '$lib/format';
@@ -62,7 +63,7 @@
   bind:clientHeight={height}
 >
   <div class="floor" style:height="{layout.height}px" bind:clientWidth={width}>
-    {#each headings as { index, column, top, count, total, continued, attention, site, area } (index)}
+    {#each headings as { index, column, top, count, total, continued, attention, remote, site, area } (index)}
       <h2
         class="row"
         style:left="{columnLeft(layout, column)}px"
@@ -70,11 +71,14 @@
         style:width="{Math.min(count, layout.columns) * (layout.tileWidth + GAP) - GAP}px"
         style:height="{HEADING_HEIGHT}px"
       >
-        <span class="truncate" class:area={!attention}>{attention ? 'Needs attention' : (area ?? site)}</span>
+        {#if remote}<Network size={15} aria-label="Remote" />{/if}
+        <span class="truncate" class:area={!attention}>
+          {attention ? 'Needs attention' : remote && area ? `${site} · ${area}` : (area ?? site)}
+        </span>
         <span class="caption figures">{continued ? 'continued' : formatCount(total)}</span>
       </h2>
     {/each}
-    {#each fleet.tiles as tile, index (tile.summary.name)}
+    {#each fleet.tiles as tile, index (`${tile.summary.remote?.id}/${tile.summary.name}`)}
       {@const { left, top } = tilePosition(layout, fleet.offset + index)}
       <div
         class="place"

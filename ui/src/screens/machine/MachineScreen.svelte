@@ -59,6 +59,14 @@
         <p>This machine is not polled until its settings are mended.</p>
         <ProblemList problems={machine.problems} />
       </div>
+    {:else if link === 'standing_by'}
+      <EmptyState
+        icon={CircleOff}
+        title="This gateway is standing by"
+        text="Its partner polls this machine and raises its alarms. To see them here too, watch other gateways."
+      >
+        <Button onclick={() => go({ screen: 'setup', tab: 'fleet' })}>Open Setup</Button>
+      </EmptyState>
     {:else if link === 'disabled'}
       <EmptyState
         icon={CircleOff}

@@ -19,6 +19,8 @@
   }
 
   let { machine, lost, raw, search, range = $bindable() }: Props = $props();
+  // Its history is at its own gateway.
+  const remote = $derived(machine.summary.remote !== null);
 </script>
 
 <div class="card list" class:raw>
@@ -27,7 +29,7 @@
       <div class="columns titles caption">
         <span>Tag</span>
         <span class="value-title">Value</span>
-        <span>{raw ? 'Registers, in hex' : 'Recent'}</span>
+        <span>{raw ? 'Registers, in hex' : remote ? '' : 'Recent'}</span>
         <span>Quality</span>
         <span class="end">Age</span>
         <span class="end">Every</span>
@@ -45,7 +47,9 @@
           class="columns"
           class:doubted
           data-tag={value.name}
-          href={href({ screen: 'trends', tags: [{ device: machine.summary.name, tag: value.name }] })}
+          href={remote
+            ? undefined
+            : href({ screen: 'trends', tags: [{ device: machine.summary.name, tag: value.name }] })}
         >
           <div>
             <p class="name truncate" title={value.name}>{value.name}</p>
@@ -58,13 +62,19 @@
             <Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={22} />
           {/if}
           <span class="status truncate" title={quality && QUALITIES[quality].help}>
-            {quality === null ? 'Not read yet' : quality === 'good' && stale ? 'Stale' : QUALITIES[quality].word}
+            {quality === null
+              ? remote
+                ? 'Not sent yet'
+                : 'Not read yet'
+              : quality === 'good' && stale
+                ? 'Stale'
+                : QUALITIES[quality].word}
           </span>
           <span class="status end figures">{value.age_ms === null || lost ? '—' : formatAge(value.age_ms)}</span>
           <span class="muted small end figures">
             {tag.interval_ms === null ? 'once' : formatDuration(tag.interval_ms)}
           </span>
-          <span class="trend muted" title="Open its trend"><ChartLine size={17} /></span>
+          {#if !remote}<span class="trend muted" title="Open its trend"><ChartLine size={17} /></span>{/if}
         </a>
       {/if}
     {/snippet}

@@ -9,6 +9,7 @@
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
   import NotificationSetup from '../alarms/NotificationSetup.svelte';
+  import FleetSetup from '../remote/FleetSetup.svelte';
   import GatewaySetup from './GatewaySetup.svelte';
   import MachineSetup from './MachineSetup.svelte';
   import ProfileList from './ProfileList.svelte';
@@ -28,6 +29,7 @@
     { value: 'machines', label: 'Machines' },
     { value: 'profiles', label: 'Profiles' },
     { value: 'uplinks', label: 'Uplinks' },
+    { value: 'fleet', label: 'Other gateways' },
     { value: 'notifications', label: 'Notifications' },
     { value: 'storage', label: 'Storage' },
     { value: 'gateway', label: 'Gateway' },
@@ -66,6 +68,8 @@
     <span></span>
   {:else if tab === 'uplinks'}
     <UplinkSetup uplinks={forms.uplinks} statuses={overview.uplinks} edit={opened} {onedit} onsaved={read.refresh} />
+  {:else if tab === 'fleet'}
+    <FleetSetup {forms} onsaved={read.refresh} />
   {:else if tab === 'storage'}
     <StorageSetup saved={forms.history} folder={overview.folder} onsaved={read.refresh} />
   {:else if tab === 'gateway'}

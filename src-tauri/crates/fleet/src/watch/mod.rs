@@ -96,7 +96,13 @@ impl Watcher {
         (self.broker, self.fault) = (Some(broker), None);
         self.gateways.values_mut().for_each(|gateway| gateway.expect(now));
         self.await_retained(now);
-        self.filters.iter().cloned().chain(Figures::filters()).collect()
+        self.filters.clone()
+    }
+
+    /// Starts the broker's figures afresh, and gives their filters.
+    pub fn reset_figures(&mut self) -> Vec<String> {
+        self.figures = Figures::default();
+        Figures::filters().collect()
     }
 
     pub fn lost(&mut self, cause: String, now: Stamp) {
@@ -112,14 +118,13 @@ impl Watcher {
             (machine.meta_is_current, machine.active_is_current) = (false, false);
         }
         self.gateways.values_mut().for_each(Gateway::lose_sight);
-        self.figures = Figures::default();
     }
 
     /// The broker has refused a subscription, or the clearing of a topic.
     pub fn refused(&mut self, topic: &str) {
         if self.filters.iter().any(|filter| filter == topic) {
             self.fault = Some(format!("The broker refuses a subscription to {topic}. Allow it in its access rules"));
-        } else if !topic.starts_with('$') && !topic.contains(['+', '#']) {
+        } else if !topic.contains(['+', '#']) {
             let mend = "so a forgotten gateway will show again. Allow this login to write there, and forget it again";
             self.fault = Some(format!("The broker refused to clear {topic}, {mend}"));
         }

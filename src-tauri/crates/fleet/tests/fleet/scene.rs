@@ -122,6 +122,6 @@ fn the_brokers_figures_go_with_its_connection() {
     let mut rig = Rig::empty();
     rig.watcher.receive("$SYS/broker/clients/connected", b"7", true, rig.now);
     assert_eq!(rig.watcher.scene(rig.now).health().figures[0].value, "7");
-    rig.watcher.lost("gone".into(), rig.now);
+    rig.watcher.reset_figures();
     assert!(rig.watcher.scene(rig.now).health().figures.is_empty());
 }

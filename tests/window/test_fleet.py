@@ -1,0 +1,93 @@
+"""Other gateways in the real window."""
+
+from rig import Gateway, Subscriber, holding, stays, wait_until
+
+OVEN = '[data-machine="oven"]'
+STRIP = '[data-strip="remote"]'
+
+
+def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker, subscriber, plc, own, tmp_path):
+    gateway.add_uplink(broker.port)
+    gateway.save()
+    window = launch("--dir", gateway.folder)
+    window.go("setup?tab=fleet")
+    window.press("Watch other gateways")
+    window.press("Save", within='[aria-label="Watching"]')
+    window.wait_for("Saved and applied")
+    window.go("gateways")
+    window.wait_for("mosquitto version", '[aria-label="Broker"]')
+
+    plc.set(0, 725, 1)
+    remote = own(Gateway(tmp_path / "remote", "kiln-hmi"))
+    remote.site["gateway"]["site"] = "texas"
+    remote.add_uplink(broker.port, format="packed", device_topic="{area}/{device}", status_interval=2)
+    tags = [holding("temp", 0, scale=0.1, unit="°C"), holding("running", 1, compare=True)]
+    alarms = [{"name": "Too <b>hot", "tag": "temp", "above": 70, "severity": "critical"}]
+    remote.add_device("oven", plc.reach(), tags, {"alarms": alarms, "running_tag": "running"}, area="Firing")
+    remote.start()
+    window.wait_for("Online", '[data-gateway="kiln-hmi"]')
+    subscriber.publish(f"{remote.prefix}/other/meta", "{not json")
+    window.wait_for("Malformed 1", '[aria-label="Broker"]')
+
+    window.press("Machines")
+    window.wait_for("72.5", f'{OVEN} [data-good="true"]')
+    window.wait_for("Running", OVEN)
+    assert window.count(f"{OVEN} [data-remote]") == 1
+    window.wait_for("Remote: Too <b>hot texas · Firing · oven · Active, unacknowledged", STRIP)
+
+    remote.kill()
+    window.wait_for("Gateway offline", OVEN)
+    stays(lambda: not window.count('[data-good="true"]') and "Running" not in window.text(OVEN), "nothing is good", 1)
+    window.click(STRIP)
+    window.wait_for("Unknown; was raised", '[data-alarm="Too <b>hot"]')
+    window.wait_for("Active", '[data-alarm="Gateway offline"]')
+    window.click('[data-alarm="Too <b>hot"]')
+    window.wait_for("Stale", '[data-tag="temp"]')
+    window.press("Delivery")
+    window.wait_for("none missing", "main")
+
+    window.press("Gateways")
+    window.press("Forget")
+    window.press("Remove")
+    window.wait_for("No other gateway has been heard")
+    wait_until(lambda: not subscriber.messages("kiln-hmi/status")[-1].payload, "its status is cleared")
+    late = own(Subscriber(broker.subscriber_port))
+    wait_until(lambda: late.json("hmi/status"), "what is retained")
+    assert not [message for message in late.messages() if message.topic.startswith(remote.prefix)]
+
+    broker.stop()
+    window.wait_for("Nothing is known of other gateways", STRIP)
+
+
+def test_a_standby_says_so_and_shows_its_partners_machine_once(launch, gateway, broker, plc, own, tmp_path):
+    plc.set(0, 7)
+    primary = own(Gateway(tmp_path / "primary", "main"))
+    for one, partner, role in ((primary, "hmi", "primary"), (gateway, "main", "standby")):
+        one.site["standby"] = {"partner": partner, "role": role, "takeover_after": 10}
+        one.add_uplink(broker.port)
+        one.add_device("oven", plc.reach(), [holding("temp", 0)])
+    gateway.site["fleet"] = {}
+    gateway.save()
+    primary.start()
+    window = launch("--dir", gateway.folder)
+    window.wait_for("Standing by main polls the machines", '[data-strip="standby"]')
+    window.wait_for("Remote: test / main", OVEN)
+    window.wait_for("7", f'{OVEN} [data-good="true"]')
+    assert (window.count(OVEN), plc.connections) == (1, 1)
+    assert "Standing by" in window.text("footer")
+
+    primary.kill()
+    window.wait_for("Taken over", '[data-strip="standby"]')
+    window.wait_for("1 of 1 up", "footer")
+    wait_until(lambda: window.count(f'{OVEN} [data-good="true"]') and not window.count("[data-remote]"), "its own tile")
+    assert window.count(OVEN) == 1
+
+
+def test_the_demo_shows_a_second_plant(launch):
+    window = launch("--demo")
+    window.fill("Search machines", "north")
+    window.wait_for("North · Utilities", "main")
+    wait_until(lambda: window.count('[data-machine="north-chiller-1"] [data-good="true"]'), "remote values")
+    window.press("Cut the WAN")
+    window.wait_for("Nothing is known of other gateways", STRIP)
+    wait_until(lambda: not window.count('[data-good="true"]'), "no remote value looks good")

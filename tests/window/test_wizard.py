@@ -5,7 +5,6 @@ import json
 import tomllib
 
 from rig import HOST, SerialDevice, TcpDevice, holding, registers, wait_until
-
 from window.wizard import first_start, live, save, step
 
 ROWS = """Chiller register map
@@ -112,7 +111,10 @@ def test_a_serial_device_is_found_typed_in_and_copied_to_the_next_unit_ids(launc
     window.fill("Unit of row 1", "°F")
     window.keys("Tab")
     window.press("See live values")
-    window.wait_for("70.3")
+    # One register cannot show which address base is right, so the user is asked.
+    window.wait_for("Equally likely · As set now", "[data-candidate]")
+    window.press("These are right")
+    wait_until(lambda: live(window) == ["70.3 °F"], "the confirmed value")
     window.wait_for("Bus load")
 
     step(window, "Save")
@@ -149,7 +151,8 @@ def test_a_file_is_asked_about_a_displayed_value_is_found_and_leaving_loses_noth
     window.xdotool("search", "--sync", "--onlyvisible", "--name", "^Import a list", "windowfocus", "--sync")
     window.xdotool("key", "ctrl+l")
     window.xdotool("type", str(listed))
-    window.xdotool("key", "Return")
+    # The chooser ignores Return until it has looked the file up.
+    wait_until(lambda: window.count("dialog") or window.xdotool("key", "Return", "sleep", "0.5"), "the import")
     window.press("Input registers")
     window.press("From 0")
     window.choose("Einheit", "Not used")
@@ -203,3 +206,23 @@ def test_changing_a_shared_profile_asks_and_a_discarded_edit_changes_nothing(lau
     window.press("Save a copy for this machine")
     window.wait_for("72.5", '[data-good="true"]')
     assert shared.read_text() == before
+
+
+def test_a_recognised_machine_gets_its_profile_with_one_press(launch, gateway, plc):
+    plc.set(0, 725)
+    plc.set(90, 4711)
+    identify = {"registers": [{"table": "holding", "addr": 90, "equals": [4711]}]}
+    profile = {"name": "Dryer", "identify": identify, "tags": [holding("dew_point", 0, scale=0.1)]}
+    gateway.save()
+    (gateway.folder / "profiles").mkdir(exist_ok=True)
+    (gateway.folder / "profiles/dryer.json").write_text(json.dumps(profile))
+    window = launch("--dir", gateway.folder)
+    window.press("Add a machine")
+    window.fill("Address or range", f"{HOST}:{plc.port}")
+    window.keys("Enter")
+    window.press("Dryer")
+    window.press("Use the Dryer profile")
+    window.wait_for("72.5")
+    step(window, "Save")
+    save(window, "dryer-1")
+    assert 'profile = "dryer"' in (gateway.folder / "site.toml").read_text()

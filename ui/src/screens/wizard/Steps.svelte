@@ -40,50 +40,61 @@
   });
 </script>
 
-<Screen title={wizard.replacing ? `Edit ${wizard.replacing}` : 'Add a machine'}>
-  {#snippet tools()}
-    <ol aria-label="Steps">
-      {#each STEPS as step, index (step)}
-        {@const passed = index < position}
-        <li>
-          <button
-            type="button"
-            aria-label={step}
-            aria-current={index === position ? 'step' : undefined}
-            disabled={!isOpen(step)}
-            onclick={() => (wizard.step = step)}
-          >
-            {#if passed && isWrong(step)}
-              <span class="mark wrong" data-tone="high" title="Needs attention"><CircleAlert size={24} /></span>
-            {:else}
-              <span class="mark figures" class:passed>
-                {#if passed}<Check size={14} strokeWidth={2.6} />{:else}{index + 1}{/if}
-              </span>
-            {/if}
-            {step}
-          </button>
-        </li>
-      {/each}
-    </ol>
-    <Button variant="quiet" icon={X} label="Close the wizard" onclick={() => go({ screen: 'setup' })} />
-  {/snippet}
+<div class="page">
+  <Screen title={wizard.replacing ? `Edit ${wizard.replacing}` : 'Add a machine'}>
+    {#snippet tools()}
+      <ol aria-label="Steps">
+        {#each STEPS as step, index (step)}
+          {@const passed = index < position}
+          <li>
+            <button
+              type="button"
+              aria-label={step}
+              aria-current={index === position ? 'step' : undefined}
+              disabled={!isOpen(step)}
+              onclick={() => (wizard.step = step)}
+            >
+              {#if passed && isWrong(step)}
+                <span class="mark wrong" data-tone="high" title="Needs attention"><CircleAlert size={24} /></span>
+              {:else}
+                <span class="mark figures" class:passed>
+                  {#if passed}<Check size={14} strokeWidth={2.6} />{:else}{index + 1}{/if}
+                </span>
+              {/if}
+              {step}
+            </button>
+          </li>
+        {/each}
+      </ol>
+      <Button variant="quiet" icon={X} label="Close the wizard" onclick={() => go({ screen: 'setup' })} />
+    {/snippet}
 
-  {#if wizard.step === 'Find'}
-    <FindStep {wizard} />
-  {:else if wizard.step === 'Identify'}
-    <IdentifyStep {wizard} {mistakes} onbuschange={reviewed.refresh} />
-  {:else if wizard.step === 'Tags'}
-    <TagsStep {wizard} {mistakes} />
-  {:else if wizard.step === 'Verify'}
-    <VerifyStep {wizard} {mistakes} {review} />
-  {:else if wizard.step === 'Alarms'}
-    <AlarmsStep {wizard} {mistakes} />
-  {:else}
-    <SaveStep {wizard} {mistakes} {onsaved} />
-  {/if}
-</Screen>
+    {#if wizard.step === 'Find'}
+      <FindStep {wizard} />
+    {:else if wizard.step === 'Identify'}
+      <IdentifyStep {wizard} {mistakes} onbuschange={reviewed.refresh} />
+    {:else if wizard.step === 'Tags'}
+      <TagsStep {wizard} {mistakes} />
+    {:else if wizard.step === 'Verify'}
+      <VerifyStep {wizard} {mistakes} {review} />
+    {:else if wizard.step === 'Alarms'}
+      <AlarmsStep {wizard} {mistakes} />
+    {:else}
+      <SaveStep {wizard} {mistakes} {onsaved} />
+    {/if}
+  </Screen>
+</div>
 
 <style>
+  .page {
+    display: flex;
+    width: 100%;
+    max-width: 1360px;
+    min-height: 0;
+    flex: 1;
+    align-self: center;
+  }
+
   ol {
     display: flex;
     flex: none;

@@ -12,7 +12,7 @@ export interface LinkField {
   range?: [least: number, most: number];
   unit?: string;
   choices?: Record<string, string>;
-  hint?: string;
+
   wide?: boolean;
   /** Hidden until asked for, or set. */
   rare?: boolean;
@@ -73,9 +73,9 @@ const FIELDS: Record<string, LinkField[]> = {
   'ethernet-ip-io': [
     host,
     port('44818'),
-    { key: 'input_assembly', label: 'Input assembly', range: [1, 65535], hint: 'From the manual or the EDS file.' },
+    { key: 'input_assembly', label: 'Input assembly', range: [1, 65535], example: 'From the manual' },
     { key: 'size', label: 'Its size in bytes', range: [1, 509] },
-    { key: 'heartbeat_assembly', label: 'Heartbeat assembly', range: [1, 65535], hint: 'The input-only instance.' },
+    { key: 'heartbeat_assembly', label: 'Heartbeat assembly', range: [1, 65535], example: 'The input-only one' },
     { key: 'config_assembly', label: 'Configuration assembly', usual: '1', range: [0, 65535] },
     { ...span('rpi_ms', 'Packet interval (RPI)', '100'), rare: false },
     timeout('Default'),

@@ -150,7 +150,6 @@
 <style>
   form {
     display: grid;
-    max-width: 1100px;
     align-items: end;
     gap: var(--space-3);
     grid-template-columns: minmax(0, 3fr) repeat(2, minmax(0, 1fr)) auto;
@@ -160,7 +159,6 @@
   }
   .choices {
     display: grid;
-    max-width: 1100px;
     gap: var(--space-2);
   }
 </style>

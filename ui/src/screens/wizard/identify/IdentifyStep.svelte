@@ -107,7 +107,7 @@
           That is usual for Modbus. Next, give its register list, or pick a profile.
         </Notice>
       {/if}
-      {#if found?.note}<Notice tone="neutral">{sentence(found.note)}</Notice>{/if}
+      {#if found?.note && !isOpcUa}<Notice tone="neutral">{sentence(found.note)}</Notice>{/if}
       {#if wizard.replacing && wizard.isModbus}<SharedBus
           {wizard}
           name={wizard.replacing}
@@ -120,7 +120,6 @@
 <style>
   .halves {
     display: grid;
-    max-width: 1200px;
     align-items: start;
     gap: var(--space-5);
     grid-template-columns: repeat(2, minmax(0, 1fr));

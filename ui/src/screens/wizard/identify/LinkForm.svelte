@@ -50,7 +50,6 @@
         placeholder={usual(field)}
         inputmode={field.range ? 'numeric' : 'text'}
         unit={field.unit}
-        hint={field.hint}
         wide={field.wide}
         error={fieldMistake(field, link[field.key])}
         onchange={() => settle(field)}

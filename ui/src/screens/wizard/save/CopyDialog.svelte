@@ -36,7 +36,7 @@
 
   let count = $state<number | null>(1);
   let step = $state<CopyStep>(steps[0]?.value ?? 'address');
-  
+
   const adding = new Action();
 
   const isCount = $derived(count !== null && Number.isInteger(count) && count >= 1 && count <= MOST);
@@ -45,9 +45,9 @@
     Infinity,
   );
   const copies = $derived.by(() => {
-const editable = $state(planned.error ? [] : (planned.value ?? []));
-return editable;
-});
+    const editable = $state(planned.error ? [] : (planned.value ?? []));
+    return editable;
+  });
 
   async function add(): Promise<void> {
     if (

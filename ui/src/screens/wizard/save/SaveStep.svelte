@@ -101,7 +101,7 @@
 <StepPage
   {wizard}
   title="What is it called?"
-  text="The other machines are not disturbed."
+  text="Saving does not disturb the other machines."
   {blocked}
   next={wizard.replacing || !isPolled ? 'Save' : 'Save and start polling'}
   busy={saving.busy}
@@ -176,10 +176,9 @@
 <style>
   .halves {
     display: grid;
-    max-width: 1200px;
     align-items: start;
     gap: var(--space-5);
-    grid-template-columns: minmax(0, 4fr) minmax(0, 3fr);
+    grid-template-columns: repeat(2, minmax(0, 1fr));
   }
   ul {
     overflow: hidden;

@@ -158,7 +158,6 @@
 <style>
   .sources {
     display: grid;
-    max-width: 1100px;
     gap: var(--space-3);
     grid-auto-rows: minmax(96px, auto);
     grid-template-columns: repeat(2, minmax(0, 1fr));

@@ -3,7 +3,7 @@
   import ChevronLeft from '@lucide/svelte/icons/chevron-left';
   import ChevronRight from '@lucide/svelte/icons/chevron-right';
   import CircleQuestionMark from '@lucide/svelte/icons/circle-question-mark';
-import RotateCw from '@lucide/svelte/icons/rotate-cw';
+  import RotateCw from '@lucide/svelte/icons/rotate-cw';
   import Button from '$components/Button.svelte';
   import Notice from '$components/Notice.svelte';
   import type { Candidate } from '$generated/Candidate';
@@ -140,7 +140,7 @@ import RotateCw from '@lucide/svelte/icons/rotate-cw';
     color: var(--unknown-text);
     font-weight: 400;
   }
-  
+
   .unit {
     width: 36px;
     flex: none;

@@ -14,7 +14,7 @@
   }
 
   let { page, hasRaw, resetOn, range = $bindable() }: Props = $props();
-  const columns = $derived(`minmax(0, 4fr) minmax(0, ${hasRaw ? '3fr) minmax(0, 3fr' : '5fr'}) minmax(0, 4fr)`);
+  const columns = $derived(`minmax(0, 4fr) minmax(0, ${hasRaw ? '3fr) minmax(0, 3fr' : '5fr'}) minmax(190px, 4fr)`);
   const isConnecting = $derived(page?.link.state === 'connecting');
 </script>
 

@@ -98,9 +98,7 @@
       </div>
       {#if hits.length > 1 && !searching.running}
         <div class="row">
-          <p class="grow muted small">
-            To tell them apart, wait for the display to change, and enter the new value above.
-          </p>
+          <p class="grow muted small">Has the display changed? Enter its new value above.</p>
           <Button disabled={!request.shown} onclick={() => search(true)}>Keep those that follow</Button>
         </div>
       {/if}

@@ -17,6 +17,8 @@ use crate::troubles::Troubles;
 
 const TRY_FIRST_BROKER_EVERY: Duration = Duration::from_secs(30);
 const TRY_OPTIONAL_EVERY: Duration = Duration::from_secs(60);
+/// A broker whose queue for us is full drops its answers too.
+const FETCH_AGAIN_AFTER: Duration = Duration::from_secs(3);
 
 pub enum Request {
     Publish {
@@ -143,17 +145,28 @@ async fn listen<S: Subscriber>(
     subscriber: &S,
 ) -> Result<(), Failure> {
     filters.iter().try_for_each(|filter| connection.listen(filter.clone()))?;
-    let (mut unanswered, mut fetching, mut ask) = (HashMap::new(), None, true);
+    let (mut unanswered, mut fetching, mut ask) = (HashMap::new(), None::<String>, true);
     let mut ticks = interval(S::ASK_EVERY);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut fetched_at = Instant::now();
     loop {
+        if ask
+            && let Some(filter) = &fetching
+            && fetched_at.elapsed() > FETCH_AGAIN_AFTER
+        {
+            fetched_at = Instant::now();
+            connection.listen(String::clone(filter))?;
+        }
         while ask && unanswered.len() < connection.limits.in_flight {
             match subscriber.next_request(fetching.is_none()) {
                 Some(Request::Publish { topic, payload, retain }) => {
                     let message = Publish { retain, ..Publish::new(topic, payload) };
                     unanswered.insert(connection.publish(&message)?, message.topic);
                 }
-                Some(Request::Fetch(filter)) => connection.listen(fetching.insert(filter).clone())?,
+                Some(Request::Fetch(filter)) => {
+                    fetched_at = Instant::now();
+                    connection.listen(fetching.insert(filter).clone())?;
+                }
                 None => break,
             }
         }

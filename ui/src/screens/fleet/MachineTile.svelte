@@ -40,7 +40,9 @@
       {/if}
       <h3 class="grow truncate" title={machine.name}>
         {machine.name}
-        {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">{remote.site}</span>{/if}
+        {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">
+            {remote.site} / {remote.gateway}
+          </span>{/if}
       </h3>
       <MachineState {machine} {lost} />
     </div>

@@ -39,8 +39,8 @@ pub(super) struct Gateway {
     /// `None` while we have no broker.
     heard: Option<Heard>,
     pub share: usize,
-    /// Its retained topics have been asked for again on this connection.
-    pub fetched: bool,
+    /// How often its retained topics have been asked for again on this connection.
+    pub fetches: u8,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -63,7 +63,7 @@ impl Gateway {
             clock: RemoteClock::default(),
             heard: None,
             share,
-            fetched: false,
+            fetches: 0,
         };
         gateway.take_names();
         gateway.judge(retained, now);
@@ -108,7 +108,7 @@ impl Gateway {
     }
 
     pub fn lose_sight(&mut self) {
-        (self.heard, self.fetched) = (None, false);
+        (self.heard, self.fetches) = (None, 0);
     }
 
     /// For one that a new connection has not shown again, so that it turns silent in time.

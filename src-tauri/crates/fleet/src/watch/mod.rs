@@ -55,6 +55,7 @@ pub struct Watcher {
     to_clear: VecDeque<String>,
     to_fetch: Vec<String>,
     retained_count: usize,
+    fetched_statuses: bool,
     check_retained_at_ms: i64,
 }
 
@@ -77,6 +78,7 @@ impl Watcher {
             to_clear: VecDeque::new(),
             to_fetch: Vec::new(),
             retained_count: 0,
+            fetched_statuses: false,
             check_retained_at_ms: 0,
         }
     }

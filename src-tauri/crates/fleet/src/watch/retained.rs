@@ -12,6 +12,7 @@ use super::{GatewayState, Watcher};
 
 /// Half of Mosquitto's default queue.
 const FLOOD: usize = 500;
+const MOST_FETCHES: u8 = 5;
 const DEEPEST_PREFIX: usize = 5;
 const SETTLE_MS: i64 = 1000;
 const CHECK_EVERY_MS: i64 = 5000;
@@ -63,25 +64,35 @@ impl Watcher {
 
     pub(super) fn await_retained(&mut self, now: Now) {
         (self.retained_count, self.check_retained_at_ms) = (0, now.steady_ms + SETTLE_MS);
-        self.to_fetch.clear();
+        (self.to_fetch, self.fetched_statuses) = (Vec::new(), false);
     }
 
     pub(super) fn note_retained(&mut self, now: Now) {
         self.check_retained_at_ms = now.steady_ms + SETTLE_MS;
         self.retained_count += 1;
-        if self.retained_count == FLOOD {
-            self.to_fetch = self.filters.iter().flat_map(|filter| status_filters(filter)).collect();
-        }
     }
 
-    /// After a flood there is no telling what is missing, so each gateway is asked for once.
+    /// After a flood, every `status` is asked for, then each gateway once, and again while it lacks a listed machine.
     fn left_out(&mut self) -> Vec<String> {
-        let unasked = self.gateways.iter_mut().filter(|(_, gateway)| self.retained_count >= FLOOD && !gateway.fetched);
-        let ask = |(prefix, gateway): (&String, &mut super::Gateway)| {
-            gateway.fetched = true;
-            format!("{prefix}/#")
+        if self.retained_count < FLOOD {
+            return Vec::new();
+        }
+        if !std::mem::replace(&mut self.fetched_statuses, true) {
+            return self.filters.iter().flat_map(|filter| status_filters(filter)).collect();
+        }
+        let is_wanted = |(prefix, gateway): &(&String, &super::Gateway)| {
+            let whole =
+                || self.machines_of(prefix).filter(|(_, it)| it.meta_is_current && it.active_is_current).count();
+            let lacks_one = || gateway.status.devices.as_ref().is_some_and(|listed| whole() < listed.len());
+            gateway.fetches == 0 || (gateway.fetches < MOST_FETCHES && lacks_one())
         };
-        unasked.map(ask).collect()
+        let wanted: Vec<_> = self.gateways.iter().filter(is_wanted).map(|(prefix, _)| prefix.clone()).collect();
+        let ask = |prefix: String| {
+            let filter = format!("{prefix}/#");
+            self.gateways.entry(prefix).and_modify(|gateway| gateway.fetches += 1);
+            filter
+        };
+        wanted.into_iter().map(ask).collect()
     }
 
     fn drop_undescribed(&mut self, now: Now) {

@@ -104,7 +104,7 @@ fn only_a_gateway_that_has_stopped_is_forgotten_and_its_topics_are_cleared() {
 }
 
 #[test]
-fn after_a_flood_of_retained_messages_each_gateway_is_asked_for_once() {
+fn after_a_flood_of_retained_messages_each_gateway_is_asked_for_until_it_is_whole() {
     let mut rig = Rig::online();
     let fetches = |rig: &mut Rig| {
         rig.wait(6);
@@ -112,8 +112,11 @@ fn after_a_flood_of_retained_messages_each_gateway_is_asked_for_once() {
     };
     assert!(fetches(&mut rig).is_empty());
     (0..300).for_each(|number| rig.describe(PREFIX, &format!("m{number}"), true));
-    let asked = fetches(&mut rig);
-    assert!(asked.contains(&"floorwatch/+/+/status".to_owned()) && asked.contains(&format!("{PREFIX}/#")));
+    rig.send("floorwatch/late/status", &rig.status_with(json!({})), false);
+    assert!(fetches(&mut rig).contains(&"floorwatch/+/+/status".to_owned()));
+    assert_eq!(fetches(&mut rig), [format!("{PREFIX}/#"), "floorwatch/late/#".to_owned()]);
+    assert_eq!(fetches(&mut rig), ["floorwatch/late/#"]);
+    rig.describe("floorwatch/late", "oven", true);
     assert!(fetches(&mut rig).is_empty());
 }
 

@@ -57,13 +57,15 @@
           note={scan?.interval_ms ? `of a ${formatDuration(scan.interval_ms)} interval` : undefined}
           tone={scan?.interval_ms && scan.duration_ms > scan.interval_ms ? 'high' : undefined}
         />
-        <Stat
-          large
-          label="Bus load"
-          value={formatPercent(diagnostics.bus_load)}
-          note={overloaded ? 'full, so reads are slowed' : `${plural(diagnostics.bus_devices, 'machine')} on it`}
-          tone={overloaded ? 'high' : undefined}
-        />
+        {#if machine.protocol !== 'opcua'}
+          <Stat
+            large
+            label="Bus load"
+            value={formatPercent(diagnostics.bus_load)}
+            note={overloaded ? 'full, so reads are slowed' : `${plural(diagnostics.bus_devices, 'machine')} on it`}
+            tone={overloaded ? 'high' : undefined}
+          />
+        {/if}
       </dl>
       <dl class="counts">
         {#each counts as [label, count] (label)}<Stat {label} value={formatCount(count)} />{/each}

@@ -26,7 +26,7 @@
         {#if request}
           <div class="columns request figures">
             <span class="truncate">{request.target}</span>
-            <span>{request.function}</span>
+            <span>{request.function || '—'}</span>
             <span>{request.count}</span>
             <span>{request.tags}</span>
             <span>{request.interval === 0 ? 'once' : formatDuration(request.interval * 1000)}</span>

@@ -1,5 +1,6 @@
-mod limits;
 #![allow(clippy::unwrap_used, reason = "test helpers")]
+
+mod limits;
 mod pair;
 mod present;
 mod rig;

@@ -5,7 +5,7 @@ import json
 import tomllib
 
 from rig import HOST, SerialDevice, TcpDevice, holding, registers, wait_until
-from window.wizard import first_start, live, save, step
+from window.wizard import first_start, import_file, live, save, step
 
 ROWS = """Chiller register map
 Register\tName\tType\tScale\tUnit
@@ -147,12 +147,7 @@ def test_a_file_is_asked_about_a_displayed_value_is_found_and_leaving_loses_noth
     window.fill("Port", str(device.port))
     window.press("Continue")
 
-    window.press("Import a file")
-    window.xdotool("search", "--sync", "--onlyvisible", "--name", "^Import a list", "windowfocus", "--sync")
-    window.xdotool("key", "ctrl+l")
-    window.xdotool("type", str(listed))
-    # The chooser ignores Return until it has looked the file up.
-    wait_until(lambda: window.count("dialog") or window.xdotool("key", "Return", "sleep", "0.5"), "the import")
+    import_file(window, listed)
     window.press("Input registers")
     window.press("From 0")
     window.choose("Einheit", "Not used")

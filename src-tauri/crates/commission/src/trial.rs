@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_drivers::{Drivers, LinkDiagnostics, Poller, describe_address};
-use floorwatch_model::{Device, LinkChange, Observer, Profile, Quality, Scan, Stamp};
+use floorwatch_model::{DataType, Device, LinkChange, Observer, Profile, Quality, Scan, Stamp};
 use floorwatch_rules::LiveValues;
 use floorwatch_rules::alarms::{AlarmWatch, Verdict};
 use parking_lot::Mutex;
@@ -29,6 +29,7 @@ pub struct TrialView {
 pub struct TrialTag {
     pub name: String,
     pub address: Option<String>,
+    pub is_flag: bool,
     /// Exact text, an entry per element. Empty unless the quality is good.
     pub elements: Vec<String>,
     pub unit: Option<String>,
@@ -121,6 +122,7 @@ impl Trial {
         TrialTag {
             name: schema.name.clone(),
             address: describe_address(tag),
+            is_flag: tag.data_type == DataType::Bool,
             elements,
             unit: schema.unit.clone(),
             quality,

@@ -1,3 +1,5 @@
+import type { TrialTag } from '$generated/TrialTag';
+
 /** A decimal comma counts as a point. Undefined for an empty text, and NaN for one that is no clear number. */
 export function readNumber(text: string): number | undefined {
   const typed = text.trim();
@@ -29,4 +31,9 @@ export function readList(text: string, label: string, most: number): number[] | 
 export function shortened(text: string): string {
   if (!/^-?\d+\.\d{7,}(e[-+]?\d+)?$/.test(text)) return text;
   return String(Number(Number(text).toPrecision(Math.min(21, Math.max(7, text.indexOf('.'))))));
+}
+
+/** A flag reads On or Off, as it does on the machine's own screen. */
+export function shownElements({ elements, is_flag }: TrialTag): string[] {
+  return elements.map((text) => (is_flag ? (text === 'true' || text === '1' ? 'On' : 'Off') : shortened(text)));
 }

@@ -25,6 +25,11 @@ interface Tags {
 
 const UNDO_STEPS = 100;
 
+/** The same for equal settings, in whatever order they were given, and whether or not a blank one is there. */
+function settingsText({ link, ...rest }: WrittenDevice): string {
+  return JSON.stringify([rest, link].map((keys) => Object.entries(stated(keys)).sort()));
+}
+
 /** All that the user has said so far. The steps keep nothing of worth themselves, so moving between them is free. */
 export class Wizard {
   step = $state<Step>('Find');
@@ -50,7 +55,7 @@ export class Wizard {
   /** The `#addressing` for which the user has seen the right values. */
   #confirmed = $state<string>();
   #links: Record<string, WrittenLink> = {};
-  #opened: { device: string; tags: Tags };
+  #opened: { device: WrittenDevice; tags: Tags };
 
   constructor(saved?: MachineDraft) {
     if (saved) {
@@ -60,7 +65,7 @@ export class Wizard {
       this.replacing = saved.replacing ?? undefined;
       this.savedLink = structuredClone(saved.device.link);
     }
-    this.#opened = { device: JSON.stringify(stated(this.device)), tags: this.#tags };
+    this.#opened = { device: $state.snapshot(this.device), tags: this.#tags };
   }
 
   readonly profile = $derived(this.#tags.profile);
@@ -122,7 +127,7 @@ export class Wizard {
   }
 
   get isChanged(): boolean {
-    return this.#tags !== this.#opened.tags || JSON.stringify(stated(this.device)) !== this.#opened.device;
+    return this.#tags !== this.#opened.tags || settingsText(this.device) !== settingsText(this.#opened.device);
   }
 
   get canUndo(): boolean {
@@ -183,6 +188,12 @@ export class Wizard {
   adopt({ device, profile }: MachineDraft): void {
     this.device.byte_order = device.byte_order;
     this.edit(profile);
+  }
+
+  /** These settings were saved for the whole line, so leaving no longer loses them. */
+  lineSaved(keys: WrittenLink): void {
+    this.savedLink = { ...this.savedLink, ...keys };
+    this.#opened.device.link = this.savedLink;
   }
 
   confirm(): void {

@@ -9,7 +9,7 @@
   import { including } from '../../setup/form';
   import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
-  import { shortened } from '../numbers';
+  import { shownElements } from '../numbers';
   import { TYPES } from '../tags/rows';
   import { optionsOf } from '../tags/words';
   import { watchTrial } from '../trial.svelte';
@@ -63,7 +63,8 @@
     () => wizard.reading,
     () => ({ search: alarm.tag ?? '', only_failing: false, offset: 0, limit: LISTED }),
   );
-  const now = $derived(trial.page?.tags.find(({ name }) => name === alarm.tag)?.elements[alarm.index ?? 0]);
+  const watched = $derived(trial.page?.tags.find(({ name }) => name === alarm.tag));
+  const now = $derived(watched && shownElements(watched)[alarm.index ?? 0]);
 </script>
 
 <Dialog
@@ -79,7 +80,7 @@
     <Select
       label="When the tag"
       options={including(names, alarm.tag ?? '')}
-      hint={now === undefined ? 'No live value' : `Now ${shortened(now)} ${tag?.unit ?? ''}`}
+      hint={now === undefined ? 'No live value' : `Now ${now} ${tag?.unit ?? ''}`}
       bind:value={alarm.tag}
     />
     <Select label="Condition" options={conditions} bind:value={() => condition, (to) => (chosen = to)} />

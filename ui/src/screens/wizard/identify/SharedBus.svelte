@@ -27,7 +27,7 @@
   async function changeAll(): Promise<void> {
     const keys = Object.fromEntries(changed.map((key) => [key, link[key]]));
     if (!(await changing.run(() => invoke('wizard_change_bus', { name, link: keys })))) return;
-    wizard.savedLink = { ...wizard.savedLink, ...keys };
+    wizard.lineSaved(keys);
     onchange();
   }
 </script>

@@ -3,7 +3,7 @@
   import type { TrialPage } from '$generated/TrialPage';
   import { QUALITIES } from '$lib/quality';
   import type { RowRange } from '$lib/rows';
-  import { shortened } from '../numbers';
+  import { shownElements } from '../numbers';
   import Sheet from '../Sheet.svelte';
 
   interface Props {
@@ -33,7 +33,7 @@
       {#if hasRaw}<span class="muted mono truncate" title={tag.raw}>{tag.raw}</span>{/if}
       <span class="value" title={tag.quality === 'good' ? undefined : QUALITIES[tag.quality].help}>
         <Value
-          text={tag.elements.length > 0 ? tag.elements.map(shortened).join(', ') : null}
+          text={tag.elements.length > 0 ? shownElements(tag).join(', ') : null}
           unit={tag.unit}
           quality={isWaiting ? null : tag.quality}
         />

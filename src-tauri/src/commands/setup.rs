@@ -17,6 +17,7 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
         setup_profiles,
         setup_save_gateway,
         setup_save_history,
+        setup_accept_certificate,
         setup_save_uplink,
         setup_remove_uplink,
         setup_test_uplink,
@@ -65,6 +66,18 @@ async fn setup_save_uplink(
         Ok(secrets::forgetting_unused(folder, || {
             edit::save_uplink(folder, replacing.as_deref(), &form).map(|()| drafts.keep())
         })?)
+    })
+    .await
+}
+
+#[tauri::command]
+async fn setup_accept_certificate(session: State<'_, Session>, name: String, fingerprint: String) -> Reply<()> {
+    change(&session, move |folder| {
+        let mut devices = edit::read_forms(folder)?.devices.into_iter();
+        let gone = || Failure::new(format!("site.toml no longer has a machine named {name}."));
+        let mut form = devices.find(|device| device.name == name).ok_or_else(gone)?;
+        form.link.server_fingerprint = Some(fingerprint);
+        Ok(edit::save_device(folder, Some(&name), &form)?)
     })
     .await
 }

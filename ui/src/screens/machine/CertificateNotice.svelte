@@ -6,7 +6,6 @@
   import Notice from '$components/Notice.svelte';
   import type { LinkDiagnostics } from '$generated/LinkDiagnostics';
   import type { OfferedCertificate } from '$generated/OfferedCertificate';
-  import type { SiteForms } from '$generated/SiteForms';
   import { Action } from '$lib/action.svelte';
   import { sentence } from '$lib/format';
   import { invoke } from '$lib/invoke';
@@ -18,11 +17,7 @@
   const accepting = new Action();
 
   async function accept({ fingerprint }: OfferedCertificate): Promise<void> {
-    const { devices } = await invoke<SiteForms>('setup_forms');
-    const saved = devices.find((device) => device.name === name);
-    if (!saved) throw new Error(`site.toml no longer has a machine named ${name}.`);
-    const form = { ...saved, link: { ...saved.link, server_fingerprint: fingerprint } };
-    await invoke('setup_save_device', { replacing: name, form });
+    await invoke('setup_accept_certificate', { name, fingerprint });
     compared = undefined;
   }
 </script>

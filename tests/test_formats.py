@@ -82,7 +82,8 @@ def test_json_and_meta(gateway, broker, subscriber, press):
     assert {name: subscriber.latest("press", name) for name in VALUES} == VALUES
     assert subscriber.latest("press", "absent") == "no_such_address"
     tags = tags_by_id(subscriber)
-    assert tags[1] == {"id": 1, "name": "tenths", "type": "int16", "unit": "°C", "wire_type": "float"}
+    described = {"id": 1, "name": "tenths", "type": "int16", "unit": "°C", "wire_type": "float"}
+    assert tags[1] == described | {"decimals": 1, "interval_ms": 200}
     assert (tags[8]["elements"], tags[65535]["name"]) == (3, "$link")
     meta = subscriber.json("press/meta")[0]
     assert (meta["device_type"], meta["serial_number"], meta["area"], meta["line"]) == (1018, 23456, "hall", None)

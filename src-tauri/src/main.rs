@@ -28,12 +28,25 @@ struct Args {
 }
 
 fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    draw_without_opengl();
     match run(Args::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(message) => {
             eprintln!("floorwatch: {message}");
             ExitCode::FAILURE
         }
+    }
+}
+
+/// A panel PC often has no usable GPU, and WebKit's OpenGL path is then slower and larger than its plain one.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code, reason = "WebKit takes this choice from the environment")]
+fn draw_without_opengl() {
+    const SWITCH: &str = "WEBKIT_DISABLE_DMABUF_RENDERER";
+    if std::env::var_os(SWITCH).is_none() {
+        // SAFETY: this runs first in `main`, so no other thread can be reading the environment.
+        unsafe { std::env::set_var(SWITCH, "1") };
     }
 }
 

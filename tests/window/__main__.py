@@ -1,6 +1,7 @@
 """Screenshots of the real window. From tests/: python -m window OUT fleet 'machine?name=chiller-1' press:Link"""
 
 import argparse
+import os
 import re
 import tempfile
 import time
@@ -36,6 +37,8 @@ def main() -> None:
     parser.add_argument("--look", action="append", help="such as 1920x1080-dark; may be repeated [1024x768-light]")
     parser.add_argument("--dir", type=Path, help="a data folder to show in place of the demo")
     args = parser.parse_args()
+    # WebDriver takes screenshots only through the renderer that the app turns off.
+    os.environ["WEBKIT_DISABLE_DMABUF_RENDERER"] = "0"
     args.out.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home,

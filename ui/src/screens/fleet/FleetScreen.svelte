@@ -22,10 +22,10 @@
 
   let { brief, ondemo }: { brief: FleetBrief | null; ondemo: () => void } = $props();
   let exporting = $state(false);
-  let range = $state.raw({ offset: 0, limit: 24 });
 
   const polled = poll(() => {
-    const query: FleetQuery = { search: fleetView.search, attention_first: fleetView.attentionFirst, ...range };
+    const { search, attentionFirst, range } = fleetView;
+    const query: FleetQuery = { search, attention_first: attentionFirst, ...range };
     return invoke<Fleet>('view_fleet', { query });
   });
   const fleet = $derived(polled.value);
@@ -75,7 +75,7 @@
       <Button onclick={() => (fleetView.search = '')}>Clear the search</Button>
     </EmptyState>
   {:else if fleet}
-    <TileGrid {fleet} lost={polled.lost} bind:range />
+    <TileGrid {fleet} lost={polled.lost} />
   {/if}
 </Screen>
 

@@ -3,7 +3,6 @@
   import { onMount, tick } from 'svelte';
   import type { Fleet } from '$generated/Fleet';
   import { formatCount } from '$lib/format';
-  import type { RowRange } from '$lib/rows';
   import {
     columnLeft,
     GAP,
@@ -17,10 +16,9 @@
   import MachineTile from './MachineTile.svelte';
   import { fleetView } from './view.svelte';
 
-  let { fleet, lost, range = $bindable() }: { fleet: Fleet; lost: boolean; range: RowRange } = $props();
+  let { fleet, lost }: { fleet: Fleet; lost: boolean } = $props();
   let viewport: HTMLElement | null;
-  let width = $state(0);
-  let height = $state(0);
+  const { width, height, range } = $derived(fleetView);
 
   const scale = $derived(tileScale(fleet.total, width, height));
   const layout = $derived(
@@ -39,7 +37,7 @@
 
   $effect(() => {
     const wanted = visibleTiles(layout, fleetView.scrolled, height);
-    if (width > 0 && (wanted.offset !== range.offset || wanted.limit !== range.limit)) range = wanted;
+    if (width > 0 && (wanted.offset !== range.offset || wanted.limit !== range.limit)) fleetView.range = wanted;
   });
 
   let searched = fleetView.search;
@@ -60,9 +58,13 @@
   class="viewport"
   onscroll={({ currentTarget }) => viewport && (fleetView.scrolled = currentTarget.scrollTop)}
   bind:this={viewport}
-  bind:clientHeight={height}
+  bind:clientHeight={null, (measured) => (fleetView.height = measured || fleetView.height)}
 >
-  <div class="floor" style:height="{layout.height}px" bind:clientWidth={width}>
+  <div
+    class="floor"
+    style:height="{layout.height}px"
+    bind:clientWidth={null, (measured) => (fleetView.width = measured || fleetView.width)}
+  >
     {#each headings as { index, column, top, count, total, continued, attention, remote, site, area } (index)}
       <h2
         class="row"

@@ -47,7 +47,7 @@ pub fn are_listed(rows: &Rows, layout: &Layout, findings: &mut Findings) -> bool
         return notation == AddressNotation::Symbol;
     } else if layout.dialect == Dialect::Kepware {
         return mostly(rows, layout, is_name);
-    } else if !mostly(rows, layout, |cell| is_name(cell) && Address::parse(cell).is_none()) {
+    } else if !mostly(rows, layout, |cell| is_data_file(cell) || is_name(cell) && Address::parse(cell).is_none()) {
         return false;
     }
     let is_clear = mostly(rows, layout, |cell| is_node(cell) || is_data_file(cell) || is_siemens(cell));

@@ -62,6 +62,12 @@ fn kepware_symbols_become_a_controllers_profile() {
 }
 
 #[test]
+fn data_files_whose_letter_is_a_hex_digit_are_not_taken_for_registers() {
+    let imported = import("Name,Address,Type\ncount,N7:0,INT\nrun,B3:0/1,BOOL\nflow,F8:0,REAL");
+    assert_eq!(tags(&imported), ["count: N7:0 int16", "run: B3:0/1 bool", "flow: F8:0 float"]);
+}
+
+#[test]
 fn a_list_of_names_is_taken_for_symbols_only_when_the_user_says_so() {
     let text = "Name,Address,Type\nspeed,Line.Speed,INT";
     assert_eq!(topics(&import(text)), [ImportTopic::Notation]);

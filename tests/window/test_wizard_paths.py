@@ -40,7 +40,7 @@ def test_a_range_is_scanned_and_a_sunspec_device_gives_its_own_tags(launch, own,
     window.wait_for("1 machine answered")
     window.press("Acme Sun 5")
     window.press("Build the tags from SunSpec")
-    window.wait_for("Do these match the machine?")
+    window.wait_for("The address base and byte order are confirmed")
     wait_until(lambda: "2321.5 W" in live(window), "the scaled power")
 
     step(window, "Tags")
@@ -75,6 +75,7 @@ def test_a_profile_is_picked_then_a_workbook_a_narrowed_search_and_advice_are_ta
     window.fill("Search profiles", "sdm120")
     window.press("Eastron SDM120")
     window.press("See live values")
+    window.press("Live values")
     wait_until(lambda: live(window)[:1] == ["229.5 V"], "the profile's first value")
 
     step(window, "Tags")

@@ -45,6 +45,8 @@
     const offered = await wizard.listing.start({ draft: wizard.reading });
     if (!offered) return;
     wizard.replaceTags(offeredProfile(offered));
+    // Its marker and its chain of models have proved the addresses, so no guess may rival them.
+    wizard.confirm();
     wizard.step = offered.tags.length > 0 ? 'Verify' : 'Tags';
   }
 </script>

@@ -53,7 +53,7 @@
     <p class="row small">
       <Check size={16} />
       {wizard.isConfirmed
-        ? 'You confirmed the address base and byte order'
+        ? 'The address base and byte order are confirmed'
         : 'No other address base or byte order fits better'}
     </p>
   {/if}

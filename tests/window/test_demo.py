@@ -60,8 +60,13 @@ def test_an_unplugged_machine_never_looks_good(launch):
     assert window.count("[data-tag] s") > 0
     assert re.search(r"Link down \d+ s", window.text("[data-tag]"))
 
+    def tile_at_the_top():
+        window.script("document.querySelector('main .viewport')?.scrollTo(0, 0)")
+        return window.text(CHILLER)
+
+    # The fleet comes back scrolled to where the tile was, and the tile has moved to the front.
     window.press("Back to the fleet")
-    window.wait_for("No link", CHILLER)
+    wait_until(lambda: "No link" in tile_at_the_top(), "its tile to say so")
     assert window.text("main h2").startswith("Needs attention")
     stays(lambda: nothing_looks_good(CHILLER), "no good value on its tile", 2)
 

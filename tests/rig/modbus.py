@@ -7,7 +7,7 @@ import struct
 import termios
 import time
 import tty
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -192,6 +192,8 @@ class SerialDevice(ModbusServer):
     def __init__(self, path: Path, units: Iterable[int] = (1,)) -> None:
         super().__init__(units)
         self.path = path
+        # What the wire makes of the bytes that pass, in either direction.
+        self.wire: Callable[[bytes], bytes] = bytes
         self._terminals: list[tuple[int, int]] = []
         self.start()
 
@@ -199,11 +201,20 @@ class SerialDevice(ModbusServer):
         """A device's `protocol` and `link`."""
         return {"protocol": "modbus-rtu", "link": {"port": str(self.path), **link}}
 
+    def release(self) -> None:
+        """Unlike a real port, a pseudo-terminal would stay in exclusive mode after its user is killed."""
+        for _, terminal in self._terminals:
+            fcntl.ioctl(terminal, termios.TIOCNXCL)
+
+    def _copy(self, source: int, sink: int) -> None:
+        self.release()
+        os.write(sink, self.wire(os.read(source, 1024)))
+
     def _make(self, placeholder: SimDevice, **options: Any) -> ModbusBaseServer:
         self._terminals = [os.openpty(), os.openpty()]
         for (source, terminal), (sink, _) in zip(self._terminals, reversed(self._terminals), strict=True):
             tty.setraw(terminal)
-            asyncio.get_running_loop().add_reader(source, _copy, source, sink, terminal)
+            asyncio.get_running_loop().add_reader(source, self._copy, source, sink)
         gateway_end, device_end = (os.ttyname(terminal) for _, terminal in self._terminals)
         self.path.symlink_to(gateway_end)
         return ModbusSerialServer(placeholder, port=device_end, **options)
@@ -216,9 +227,3 @@ class SerialDevice(ModbusServer):
             asyncio.get_running_loop().remove_reader(source)
             os.close(source)
             os.close(terminal)
-
-
-def _copy(source: int, sink: int, terminal: int) -> None:
-    # Unlike a real port, a pseudo-terminal would stay in exclusive mode after its user is killed.
-    fcntl.ioctl(terminal, termios.TIOCNXCL)
-    os.write(sink, os.read(source, 1024))

@@ -16,6 +16,7 @@ from typing import Any
 
 import paho.mqtt.client as mqtt
 
+from bench._processes import family_mib
 from rig import HOST, Broker, Gateway, wait_until
 from window import Desktop, Window
 
@@ -108,14 +109,6 @@ class Simulated:
         self._client.disconnect()
 
 
-def memory_mib(pid: int) -> float:
-    """The proportional set size of a process and all its descendants."""
-    rollup = Path(f"/proc/{pid}/smaps_rollup").read_text()
-    own = int(rollup.split("\nPss:")[1].split()[0]) / 1024
-    children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")).split()
-    return own + sum(memory_mib(int(child)) for child in children)
-
-
 def measure(folder: Path, gateways: int, rounds: int) -> bool:
     with ExitStack() as stack:
         broker = stack.enter_context(closing(Broker(folder / "broker", general="max_queued_messages 1000")))
@@ -138,7 +131,7 @@ def measure(folder: Path, gateways: int, rounds: int) -> bool:
             window.script(TIME_A_CLICK, target, answer)
             time.sleep(0.5)
             took.setdefault(name, []).append(wait_until(lambda: window.script("return window.took"), name))
-        memory = memory_mib(window.pid)
+        memory = family_mib(window.pid)
     for name, times in took.items():
         middle = sorted(times)[len(times) // 2]
         print(f"a click on {name}: median {middle:.0f} ms, worst {max(times):.0f} ms (target {CLICK_TARGET_MS} ms)")

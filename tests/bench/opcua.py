@@ -4,7 +4,6 @@ The server is asyncua, in this process, and sets the pace. The program is named 
 """
 
 import argparse
-import os
 import tempfile
 import time
 from contextlib import ExitStack, closing
@@ -13,19 +12,11 @@ from pathlib import Path
 
 from asyncua import ua
 
+from bench._processes import cpu_seconds, proc_number
 from rig import Broker, Gateway, Subscriber, loop, wait_until
 from rig.opcua import OpcUaServer, node
 
 FOLDER_SIZE = 100
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def peak_mib(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 async def add(server: OpcUaServer, names: list[str]) -> None:
@@ -89,7 +80,7 @@ def main() -> None:
         cpu = cpu_seconds(pid)
         time.sleep(5)
         print(f"gateway CPU while nothing changes: {(cpu_seconds(pid) - cpu) / 5:.1%} of a core")
-        print(f"gateway's peak memory: {peak_mib(pid):.0f} MiB")
+        print(f"gateway's peak memory: {proc_number(pid, 'status', 'VmHWM') / 1024:.0f} MiB")
         assert "WARN" not in gateway.log(), gateway.log()
 
 

@@ -65,6 +65,10 @@ class Window:
     def script(self, source: str, *arguments: object) -> Any:
         return self._driver.post("/execute/sync", script=source, args=arguments)
 
+    def await_script(self, source: str) -> Any:
+        """Waits until the script calls `arguments[0]`."""
+        return self._driver.post("/execute/async", script=source, args=[])
+
     def texts(self, selector: str) -> list[str]:
         """Of each match, with its white space folded."""
         source = "return [...document.querySelectorAll(arguments[0])].map((e) => e.innerText ?? '')"
@@ -131,8 +135,7 @@ class Window:
             self.script("localStorage.theme = arguments[0]; dispatchEvent(new Event('storage'))", theme)
 
     def screenshot(self, path: Path) -> None:
-        drawn = "requestAnimationFrame(() => requestAnimationFrame(() => setTimeout(arguments[0], 300)))"
-        self._driver.post("/execute/async", script=drawn, args=[])
+        self.await_script("requestAnimationFrame(() => requestAnimationFrame(() => setTimeout(arguments[0], 300)))")
         path.write_bytes(base64.b64decode(self._driver.get("/screenshot")))
 
     def faults(self) -> list[str]:

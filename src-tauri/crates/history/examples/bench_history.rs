@@ -1,6 +1,7 @@
 //! History's size on disk, the speed of a month's trend and of an export, and what recording costs.
 //!
 //! `bench_history [SCALE]`, where 1 is the full size and 0.02 is enough to see that it works.
+//! `bench_history month FOLDER` only writes a month that ended an hour ago, for the window's benchmark.
 
 use std::error::Error;
 use std::path::Path;
@@ -24,37 +25,42 @@ const DAY_SECONDS: f64 = 86_400.0;
 
 fn main() -> Outcome {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    if let [folder, seconds] = &arguments[..] {
-        return export_alone(Path::new(folder), seconds.parse()?);
+    match &arguments[..] {
+        [mode, folder] if mode == "month" => {
+            let seconds = 30 * DAY_SECONDS as i64;
+            let start_ms = Stamp::now().unix_ms - (seconds + 3600) * 1000;
+            return record_month(Path::new(folder), start_ms, seconds).map(|site| site.close());
+        }
+        [folder, seconds] => return export_alone(Path::new(folder), seconds.parse()?),
+        _ => {}
     }
     let scale: f64 = arguments.first().map_or(Ok(1.0), |scale| scale.parse())?;
     size_on_disk((DAY_SECONDS * scale) as i64)?;
     let seconds = (30.0 * DAY_SECONDS * scale) as i64;
-    let month = record_month(seconds)?;
+    let folder = tempfile::tempdir()?;
+    let month = record_month(folder.path(), START_MS, seconds)?;
     trend(&month, seconds)?;
     month.close();
     for rows in [1e6 * scale, 1e7 * scale] {
         // In a process of its own, so that its peak memory is the export's alone.
         let seconds = (rows as i64 / 8).to_string();
-        std::process::Command::new(std::env::current_exe()?).arg(month.folder.path()).arg(seconds).status()?;
+        std::process::Command::new(std::env::current_exe()?).arg(folder.path()).arg(seconds).status()?;
     }
     recording_cost((100.0 * scale).ceil() as usize)
 }
 
 struct Site {
-    folder: tempfile::TempDir,
     store: Store,
     history: History,
 }
 
 impl Site {
-    fn new() -> Outcome<Self> {
-        let folder = tempfile::tempdir()?;
-        let store = Store::open(folder.path())?;
+    fn new(folder: &Path) -> Outcome<Self> {
+        let store = Store::open(folder)?;
         store.set_consumers(&[], true);
         let settings = HistorySettings { keep: Duration::from_secs(30 * 86_400), max_bytes: u64::MAX };
-        let history = History::start(folder.path(), store.clone(), settings)?;
-        Ok(Self { folder, store, history })
+        let history = History::start(folder, store.clone(), settings)?;
+        Ok(Self { store, history })
     }
 
     fn append(&self, source: &Arc<Source>, ts_ms: i64, readings: Readings) -> u64 {
@@ -122,7 +128,8 @@ impl Polled {
 }
 
 fn size_on_disk(seconds: i64) -> Outcome {
-    let (site, mut plant, mut random) = (Site::new()?, PlantModel::new(1), fastrand::Rng::with_seed(1));
+    let folder = tempfile::tempdir()?;
+    let (site, mut plant, mut random) = (Site::new(folder.path())?, PlantModel::new(1), fastrand::Rng::with_seed(1));
     let mut machines = plant.machines().iter().map(Polled::new).collect::<Outcome<Vec<_>>>()?;
     let (start, mut readings) = (Stamp { unix_ms: START_MS, ..Stamp::now() }, 0);
     for second in 0..seconds {
@@ -139,7 +146,7 @@ fn size_on_disk(seconds: i64) -> Outcome {
     }
     site.history.flush();
     site.close();
-    let bytes = std::fs::metadata(site.folder.path().join("history.db"))?.len();
+    let bytes = std::fs::metadata(folder.path().join("history.db"))?.len();
     println!("on disk: {:.2} bytes a value (target: under 2)", bytes as f64 / readings as f64);
     println!(
         "  the whole file, after {readings} readings (an array counts once) of {:.1} hours of the demo plant, \
@@ -150,17 +157,17 @@ fn size_on_disk(seconds: i64) -> Outcome {
 }
 
 /// Two machines of four noisy tags each, read every second.
-fn record_month(seconds: i64) -> Outcome<Site> {
+fn record_month(folder: &Path, start_ms: i64, seconds: i64) -> Outcome<Site> {
     let tag =
         |id| TagSchema { scaling: Scaling::new(0.1, 0.0), ..TagSchema::plain(id, &format!("t{id}"), DataType::Int16) };
     let schema = Arc::new(Schema::with_link((0..4).map(tag).collect()));
     let sources = ["m0", "m1"].map(|name| source(name.to_owned(), schema.clone()));
-    let (site, mut writer, mut random) = (Site::new()?, ReadingsWriter::default(), fastrand::Rng::with_seed(2));
+    let (site, mut writer, mut random) = (Site::new(folder)?, ReadingsWriter::default(), fastrand::Rng::with_seed(2));
     for second in 0..seconds {
         for source in &sources {
             let level = 700 + (second / 60 % 200) as u64;
             (0..4).for_each(|index| writer.cells(index, DataType::Int16, &[level + random.u64(0..16)]));
-            site.append(source, START_MS + second * 1000 + random.i64(0..8), writer.finish());
+            site.append(source, start_ms + second * 1000 + random.i64(0..8), writer.finish());
         }
         if second % 36_000 == 0 {
             site.history.flush();
@@ -207,7 +214,9 @@ fn recording_cost(devices: usize) -> Outcome {
     let tags = (0..1000).map(|id| TagSchema::plain(id, &format!("t{id}"), DataType::UInt16));
     let schema = Arc::new(Schema::with_link(tags.collect()));
     let sources: Vec<_> = (0..devices).map(|device| source(format!("m{device}"), schema.clone())).collect();
-    let (site, mut writer, mut values, mut spent) = (Site::new()?, ReadingsWriter::default(), 0, Duration::ZERO);
+    let folder = tempfile::tempdir()?;
+    let site = Site::new(folder.path())?;
+    let (mut writer, mut values, mut spent) = (ReadingsWriter::default(), 0, Duration::ZERO);
     for second in 0..300 {
         for source in &sources {
             (0..1000).for_each(|index| writer.cells(index, DataType::UInt16, &[second + index as u64]));

@@ -69,6 +69,12 @@ class Window:
         """Waits until the script calls `arguments[0]`."""
         return self._driver.post("/execute/async", script=source, args=[])
 
+    def call(self, command: str, **arguments: object) -> Any:
+        """One of the app's commands, with no screen in between. A failure comes back as `{"refused": …}`."""
+        source = """const [command, given, answer] = arguments;
+            __TAURI_INTERNALS__.invoke(command, given).then(answer, (refused) => answer({refused}))"""
+        return self._driver.post("/execute/async", script=source, args=[command, arguments])
+
     def texts(self, selector: str) -> list[str]:
         """Of each match, with its white space folded."""
         source = "return [...document.querySelectorAll(arguments[0])].map((e) => e.innerText ?? '')"
@@ -123,6 +129,29 @@ class Window:
         command = [installed("xdotool"), *arguments]
         env = {**os.environ, **self.env}
         return subprocess.run(command, env=env, check=True, capture_output=True, text=True, timeout=30).stdout
+
+    def choose_file(self, title: str, file: Path) -> None:
+        """In the system's own dialog for opening or saving, whose title starts with `title`."""
+        chooser = ("--onlyvisible", "--name", f"^{title}")
+        self.xdotool("search", "--sync", *chooser, "windowfocus", "--sync")
+        self.xdotool("key", "ctrl+l")
+
+        def has_closed() -> bool:
+            try:
+                self.xdotool("search", *chooser)
+            except subprocess.CalledProcessError:
+                return True
+            return False
+
+        def choose() -> bool:
+            # The chooser's own completion can garble the path, and it ignores Return until it has looked the file up.
+            self.xdotool("key", "ctrl+a", "type", str(file))
+            self.xdotool("sleep", "0.3", "key", "Return")
+            with suppress(AssertionError):
+                return wait_until(has_closed, "the chooser to close", timeout=3)
+            return False
+
+        wait_until(choose, "the chooser to take the file")
 
     def resize(self, width: int, height: int) -> None:
         mine = ["search", "--sync", "--all", "--onlyvisible", "--pid", str(self.pid), "--name", "^Floorwatch$"]

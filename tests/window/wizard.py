@@ -1,11 +1,7 @@
 """The moves that every way through the wizard shares."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from subprocess import CalledProcessError
-
-from rig import wait_until
 
 from .window import Window
 
@@ -24,28 +20,8 @@ def step(window: Window, name: str) -> None:
 
 
 def import_file(window: Window, file: Path) -> None:
-    """Through the system's own file chooser."""
     window.press("Import a file")
-    chooser = ("--onlyvisible", "--name", "^Import a list")
-    window.xdotool("search", "--sync", *chooser, "windowfocus", "--sync")
-    window.xdotool("key", "ctrl+l")
-
-    def has_closed() -> bool:
-        try:
-            window.xdotool("search", *chooser)
-        except CalledProcessError:
-            return True
-        return False
-
-    def choose() -> bool:
-        # The chooser's own completion can garble the path, and it ignores Return until it has looked the file up.
-        window.xdotool("key", "ctrl+a", "type", str(file))
-        window.xdotool("sleep", "0.3", "key", "Return")
-        with suppress(AssertionError):
-            return wait_until(has_closed, "the chooser to close", timeout=3)
-        return False
-
-    wait_until(choose, "the chooser to take the file")
+    window.choose_file("Import a list", file)
     window.wait_for(f"Import {file.name}", "dialog")
 
 

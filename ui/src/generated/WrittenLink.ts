@@ -38,7 +38,7 @@ pipeline?: number,
  */
 lenient_header?: boolean, 
 /**
- * No other gateway is on this RTU bus.
+ * No other gateway is on this RTU bus. Only a device can state it.
  */
 own_bus?: boolean, 
 /**

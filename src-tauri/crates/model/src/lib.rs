@@ -6,6 +6,7 @@ pub mod edit;
 mod load;
 mod secret;
 pub mod value;
+pub mod varint;
 
 pub use config::*;
 pub use load::{LoadedProfile, SITE_FILE, built_in_profiles, load_profile_file, load_site, profile_from_json};

@@ -5,7 +5,7 @@
 
 use std::time::Instant;
 
-use floorwatch_model::Group;
+use floorwatch_model::{Group, varint};
 
 /// A row is closed once it passes this size, which bounds what a reader holds.
 const ROW_BYTES: usize = 64 * 1024;
@@ -89,18 +89,18 @@ impl RowsWriter {
         self.record(if is_copy { 0 } else { group.readings.count().into() }, |out| {
             out.push(if group.urgent { URGENT_GROUP } else { ROUTINE_GROUP });
             for number in [group.ts_ms as u64, source_id as u64, group.seq, group.readings.count().into()] {
-                put_number(out, number);
+                varint::put(out, number);
             }
-            put_bytes(out, group.readings.as_bytes());
+            varint::put_sized(out, group.readings.as_bytes());
         });
     }
 
     pub fn event(&mut self, ts_ms: i64, event: &Event) {
         self.record(1, |out| {
             out.push(EVENT);
-            put_number(out, ts_ms as u64);
+            varint::put(out, ts_ms as u64);
             for bytes in [event.device.as_bytes(), event.leaf.as_bytes(), &event.payload] {
-                put_bytes(out, bytes);
+                varint::put_sized(out, bytes);
             }
         });
     }
@@ -139,52 +139,22 @@ impl<'a> Record<'a> {
     /// Takes one record off the front.
     pub fn parse(bytes: &mut &'a [u8]) -> Option<Self> {
         let kind = *bytes.split_off_first()?;
-        let ts_ms = take_number(bytes)? as i64;
+        let ts_ms = varint::take(bytes)? as i64;
         let body = match kind {
             ROUTINE_GROUP | URGENT_GROUP => Body::Group {
                 urgent: kind == URGENT_GROUP,
-                source_id: take_number(bytes)? as i64,
-                seq: take_number(bytes)?,
-                count: take_number(bytes)?.try_into().ok()?,
-                readings: take_bytes(bytes)?,
+                source_id: varint::take(bytes)? as i64,
+                seq: varint::take(bytes)?,
+                count: varint::take(bytes)?.try_into().ok()?,
+                readings: varint::take_sized(bytes)?,
             },
             EVENT => Body::Event {
-                device: str::from_utf8(take_bytes(bytes)?).ok()?,
-                leaf: str::from_utf8(take_bytes(bytes)?).ok()?,
-                payload: take_bytes(bytes)?,
+                device: str::from_utf8(varint::take_sized(bytes)?).ok()?,
+                leaf: str::from_utf8(varint::take_sized(bytes)?).ok()?,
+                payload: varint::take_sized(bytes)?,
             },
             _ => return None,
         };
         Some(Self { ts_ms, body })
     }
-}
-
-fn put_number(out: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
-fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_number(out, bytes.len() as u64);
-    out.extend_from_slice(bytes);
-}
-
-fn take_number(bytes: &mut &[u8]) -> Option<u64> {
-    let mut number = 0;
-    for shift in (0..64).step_by(7) {
-        let byte = *bytes.split_off_first()?;
-        number |= u64::from(byte & 0x7F) << shift;
-        if byte < 0x80 {
-            return Some(number);
-        }
-    }
-    None
-}
-
-fn take_bytes<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let length = usize::try_from(take_number(bytes)?).ok()?;
-    bytes.split_off(..length)
 }

@@ -1,5 +1,7 @@
 //! Reads bytes that nothing has vouched for.
 
+use floorwatch_model::varint;
+
 use crate::DecodeError;
 
 pub(crate) struct Cursor<'a> {
@@ -28,15 +30,11 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn varint(&mut self) -> Result<u64, DecodeError> {
-        let mut value = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = self.byte()?;
-            value |= u64::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
-                return Ok(value);
-            }
-        }
-        Err(DecodeError::damaged("a number is longer than 64 bits"))
+        let left = self.bytes.len();
+        varint::take(&mut self.bytes).ok_or_else(|| match left {
+            ..varint::MAX_BYTES => DecodeError::Truncated,
+            _ => DecodeError::damaged("a number is longer than 64 bits"),
+        })
     }
 
     /// A varint of at most `limit`.

@@ -1,7 +1,8 @@
-//! Varints, sections and compression.
+//! Reading numbers and sections, and compression.
 
 use std::io;
 
+use floorwatch_model::varint;
 use zstd::bulk::{Compressor, Decompressor};
 use zstd::zstd_safe::{CParameter, get_frame_content_size};
 
@@ -11,48 +12,18 @@ const LARGEST_BLOCK: u64 = 1 << 28;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Damaged;
 
-#[inline]
-pub(super) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
-
-/// Small magnitudes of either sign become small numbers.
-#[inline]
-pub(super) fn zigzag(value: i64) -> u64 {
-    (value << 1 ^ value >> 63) as u64
-}
-
-/// Bytes after their length, so that a reader can step over them.
-pub(crate) fn put_section(out: &mut Vec<u8>, section: &[u8]) {
-    put_varint(out, section.len() as u64);
-    out.extend_from_slice(section);
-}
-
 #[derive(Debug, Clone)]
 pub(crate) struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
     #[inline]
     pub fn varint(&mut self) -> Result<u64, Damaged> {
-        let (mut value, mut shift) = (0, 0);
-        while shift < 64 {
-            let byte = *self.0.split_off_first().ok_or(Damaged)?;
-            value |= u64::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
-                return Ok(value);
-            }
-            shift += 7;
-        }
-        Err(Damaged)
+        varint::take(&mut self.0).ok_or(Damaged)
     }
 
     #[inline]
     pub fn signed(&mut self) -> Result<i64, Damaged> {
-        self.varint().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
+        self.varint().map(varint::unzigzag)
     }
 
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Damaged> {
@@ -60,8 +31,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn section(&mut self) -> Result<&'a [u8], Damaged> {
-        let length = self.varint()? as usize;
-        self.0.split_off(..length).ok_or(Damaged)
+        varint::take_sized(&mut self.0).ok_or(Damaged)
     }
 
     pub fn nth_section(mut self, skipped: usize) -> Result<&'a [u8], Damaged> {

@@ -3,9 +3,9 @@
 //! The header's low bit says that the differences are of second order, which suits counters and clocks. The rest is
 //! 0 where the cells' own bits are stored, or 1 + the decimal places where floats are stored as whole numbers.
 
-use floorwatch_model::{Cell, DataType};
+use floorwatch_model::{Cell, DataType, varint};
 
-use super::bytes::{Cursor, Damaged, put_varint, zigzag};
+use super::bytes::{Cursor, Damaged};
 
 const POWERS_OF_TEN: [f64; 7] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6];
 
@@ -16,11 +16,11 @@ pub(super) fn encode(data_type: DataType, cells: &mut [Cell], out: &mut Vec<u8>)
         cells.iter_mut().for_each(|cell| *cell = whole(data_type, *cell, places) as u64);
     }
     let second_order = prefers_second_order(cells);
-    put_varint(out, places.map_or(0, |places| places as u64 + 1) << 1 | u64::from(second_order));
+    varint::put(out, places.map_or(0, |places| places as u64 + 1) << 1 | u64::from(second_order));
     let (mut previous, mut slope) = (0u64, 0u64);
     for (index, &cell) in cells.iter().enumerate() {
         let step = cell.wrapping_sub(previous);
-        put_varint(out, zigzag(step.wrapping_sub(slope) as i64));
+        varint::put(out, varint::zigzag(step.wrapping_sub(slope) as i64));
         previous = cell;
         if second_order && index > 0 {
             slope = step;
@@ -50,7 +50,7 @@ pub(super) fn decode(data_type: DataType, count: usize, from: &mut Cursor, out: 
 
 pub(crate) fn encode_times(times: impl Iterator<Item = i64>, out: &mut Vec<u8>) {
     let mut cells: Vec<_> = times.map(|time| time as u64).collect();
-    put_varint(out, cells.len() as u64);
+    varint::put(out, cells.len() as u64);
     encode(DataType::Int64, &mut cells, out);
 }
 
@@ -109,7 +109,7 @@ fn decimal_places(data_type: DataType, cells: &[Cell]) -> Option<usize> {
 
 fn prefers_second_order(cells: &[Cell]) -> bool {
     const SAMPLE: usize = 32;
-    let bits = |step: u64| 64 - zigzag(step as i64).leading_zeros();
+    let bits = |step: u64| 64 - varint::zigzag(step as i64).leading_zeros();
     let (mut first, mut second) = (0, 0);
     for three in cells.windows(3).take(SAMPLE) {
         let (before, step) = (three[1].wrapping_sub(three[0]), three[2].wrapping_sub(three[1]));

@@ -9,7 +9,7 @@ mod layout;
 mod run;
 mod summary;
 
-pub(crate) use bytes::{Cursor, Damaged, Packer, Unpacker, put_section};
+pub(crate) use bytes::{Cursor, Damaged, Packer, Unpacker};
 pub(crate) use lane::{decode_times, encode_times, order_key, raw_f64};
 pub(crate) use layout::Layout;
 pub(crate) use run::{Run, RunWriter};

@@ -4,9 +4,9 @@
 //! count, then for each a varint of `groups skipped << 4 | quality << 1 | repeated`, and the repeat's length if there
 //! is one. The good readings' values follow: a lane per element, or a section per text. No readings take no bytes.
 
-use floorwatch_model::{Cell, DataType, Quality, RawValue, ReadingsWriter, TagSchema};
+use floorwatch_model::{Cell, DataType, Quality, RawValue, ReadingsWriter, TagSchema, varint};
 
-use super::bytes::{Cursor, Damaged, put_section, put_varint};
+use super::bytes::{Cursor, Damaged};
 use super::lane;
 
 #[derive(Debug, Clone, Default)]
@@ -28,7 +28,7 @@ impl RunWriter {
             _ => self.marks.push((mark, 1)),
         }
         match value.map(RawValue::as_bytes) {
-            Ok(text) if tag.stored == DataType::String => put_section(&mut self.values, text),
+            Ok(text) if tag.stored == DataType::String => varint::put_sized(&mut self.values, text),
             // Fixed lengths compile to a store, where a slice of unknown length calls memcpy.
             Ok(&[a, b]) => self.values.extend_from_slice(&[a, b]),
             Ok(&[a, b, c, d]) => self.values.extend_from_slice(&[a, b, c, d]),
@@ -46,11 +46,11 @@ impl RunWriter {
         if self.is_empty() {
             return;
         }
-        put_varint(out, self.marks.len() as u64);
+        varint::put(out, self.marks.len() as u64);
         for (mark, readings) in self.marks.drain(..) {
-            put_varint(out, mark << 1 | u64::from(readings > 1));
+            varint::put(out, mark << 1 | u64::from(readings > 1));
             if readings > 1 {
-                put_varint(out, readings);
+                varint::put(out, readings);
             }
         }
         if tag.stored == DataType::String {

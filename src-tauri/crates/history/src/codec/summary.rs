@@ -5,9 +5,9 @@
 //! of the good slots' minima, maxima and last values; and, where minimum and maximum differ, how far between them the
 //! mean lies, as an `f32`.
 
-use floorwatch_model::{Cell, DataType};
+use floorwatch_model::{Cell, DataType, varint};
 
-use super::bytes::{Cursor, Damaged, put_varint, zigzag};
+use super::bytes::{Cursor, Damaged};
 use super::lane::{self, order_key, raw_f64};
 
 const SLOT_MS: i64 = 300_000;
@@ -64,11 +64,11 @@ impl SlotsWriter {
         if self.slots.is_empty() {
             return;
         }
-        put_varint(out, self.slots.len() as u64);
+        varint::put(out, self.slots.len() as u64);
         let mut previous_ms = 0;
         for slot in &self.slots {
-            put_varint(out, zigzag(slot.first_ms - previous_ms));
-            put_varint(out, ((slot.last_ms - slot.first_ms) as u64) << 1 | u64::from(slot.levels.is_some()));
+            varint::put(out, varint::zigzag(slot.first_ms - previous_ms));
+            varint::put(out, ((slot.last_ms - slot.first_ms) as u64) << 1 | u64::from(slot.levels.is_some()));
             previous_ms = slot.last_ms;
         }
         let good = || self.slots.iter().filter_map(|slot| Some((slot.last_ms - slot.first_ms, slot.levels?)));

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use floorwatch_model::{Group, Schema};
+use floorwatch_model::{Group, Schema, varint};
 use rusqlite::{Connection, OptionalExtension};
 
 use super::pending::Entry;
-use crate::codec::{Layout, Packer, RunWriter, encode_times, put_section};
+use crate::codec::{Layout, Packer, RunWriter, encode_times};
 use crate::database::{TIMES_PLACE, block_id};
 use crate::error::Result;
 use crate::read::{LONGEST_CHUNK_MS, SET_BACK_MS};
@@ -157,7 +157,7 @@ fn write_blocks(
         for index in tags {
             section.clear();
             runs[index].finish(&schema.tags[index], &mut scratch, &mut section);
-            put_section(&mut block, &section);
+            varint::put_sized(&mut block, &section);
         }
         insert.execute((block_id(chunk, place), packer.pack(&block)?))?;
     }

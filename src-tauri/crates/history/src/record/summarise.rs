@@ -1,9 +1,9 @@
 //! Summarising each finished hour of a device. It reads the chunks back, so it keeps nothing in memory meanwhile.
 
-use floorwatch_model::DataType;
+use floorwatch_model::{DataType, varint};
 use rusqlite::Connection;
 
-use crate::codec::{Cursor, Packer, Run, SlotsWriter, put_section};
+use crate::codec::{Cursor, Packer, Run, SlotsWriter};
 use crate::database::block_id;
 use crate::error::{HistoryError, Result};
 use crate::read::{Chunk, Tables};
@@ -81,7 +81,7 @@ fn encoded(slots: &SlotsWriter) -> Vec<u8> {
 
 fn sections<T>(parts: &[T], encode: impl Fn(&T) -> Vec<u8>) -> Vec<u8> {
     let mut bytes = Vec::new();
-    parts.iter().for_each(|part| put_section(&mut bytes, &encode(part)));
+    parts.iter().for_each(|part| varint::put_sized(&mut bytes, &encode(part)));
     bytes
 }
 

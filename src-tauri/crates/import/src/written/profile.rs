@@ -99,7 +99,7 @@ pub struct WrittenLink {
     /// Accepts a reply with a wrong transaction or unit id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lenient_header: Option<bool>,
-    /// No other gateway is on this RTU bus.
+    /// No other gateway is on this RTU bus. Only a device can state it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub own_bus: Option<bool>,
     /// The controller's family, such as `controllogix`.

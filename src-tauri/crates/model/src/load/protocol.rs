@@ -117,7 +117,8 @@ impl LinkKeys {
     fn of(fields: Option<Fields>, protocol: Protocol, folder: Option<&Path>) -> Self {
         match protocol {
             Protocol::Modbus(framing) => {
-                Self::Modbus(fields.map(|fields| modbus::LinkKeys::read(fields, framing)).unwrap_or_default())
+                let read = |fields| modbus::LinkKeys::read(fields, framing, folder.is_none());
+                Self::Modbus(fields.map(read).unwrap_or_default())
             }
             Protocol::EthernetIp => Self::EthernetIp(fields.map(ethernet_ip::LinkKeys::read).unwrap_or_default()),
             Protocol::EthernetIpIo => Self::EthernetIpIo(fields.map(IoLinkKeys::read).unwrap_or_default()),

@@ -5,6 +5,7 @@
 //! width, or for a string a varint length and UTF-8. This is a stored format.
 
 use super::{Cell, DataType, Quality, Schema, TagSchema};
+use crate::varint;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Readings {
@@ -115,18 +116,6 @@ impl<'a> Reader<'a> {
     fn new(bytes: &'a [u8], schema: &'a Schema) -> Self {
         Self { bytes, tags: &schema.tags, index: 0, left_in_run: 0, quality: Quality::Good }
     }
-
-    fn varint(&mut self) -> Option<usize> {
-        let mut value = 0;
-        for shift in [0, 7, 14, 21] {
-            let byte = *self.bytes.split_off_first()?;
-            value |= usize::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
-                return Some(value);
-            }
-        }
-        None
-    }
 }
 
 impl<'a> Iterator for Reader<'a> {
@@ -135,8 +124,8 @@ impl<'a> Iterator for Reader<'a> {
     #[inline]
     fn next(&mut self) -> Option<Reading<'a>> {
         if self.left_in_run == 0 {
-            let header = self.varint()?;
-            self.index += header >> 3;
+            let header = varint::take(&mut self.bytes)?;
+            self.index = self.index.checked_add(usize::try_from(header >> 3).ok()?)?;
             self.quality = Quality::from_code(header as u8 & 7);
             self.left_in_run = *self.bytes.split_off_first()?;
         }
@@ -147,8 +136,7 @@ impl<'a> Iterator for Reader<'a> {
             return Some(Reading { index, tag, value: Err(self.quality) });
         }
         let bytes = if tag.stored == DataType::String {
-            let length = self.varint()?;
-            self.bytes.split_off(..length).filter(|text| std::str::from_utf8(text).is_ok())?
+            varint::take_sized(&mut self.bytes).filter(|text| std::str::from_utf8(text).is_ok())?
         } else {
             self.bytes.split_off(..tag.stored.bytes() * tag.elements())?
         };
@@ -182,8 +170,7 @@ impl ReadingsWriter {
 
     pub fn text(&mut self, index: usize, text: &str) {
         self.begin(index, Quality::Good);
-        self.varint(text.len());
-        self.bytes.extend_from_slice(text.as_bytes());
+        varint::put_sized(&mut self.bytes, text.as_bytes());
     }
 
     #[inline]
@@ -212,21 +199,13 @@ impl ReadingsWriter {
             }
             _ => {
                 assert!(index >= self.next_index, "a tag out of order would take another's value");
-                self.varint((index - self.next_index) << 3 | usize::from(quality.code()));
+                varint::put(&mut self.bytes, ((index - self.next_index) as u64) << 3 | u64::from(quality.code()));
                 self.run = Some((self.bytes.len(), quality));
                 self.bytes.push(1);
             }
         }
         self.next_index = index + 1;
         self.count += 1;
-    }
-
-    fn varint(&mut self, mut value: usize) {
-        while value >= 0x80 {
-            self.bytes.push(value as u8 | 0x80);
-            value >>= 7;
-        }
-        self.bytes.push(value as u8);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use floorwatch_model::edit::{self, FleetForm, StandbyForm};
 
-use crate::support::{Folder, assert_problems, device};
+use crate::support::{Folder, assert_problems, device, profile_json, register};
 
 const UPLINK: &str = "[[uplink]]\nname = 'plant'\nbrokers = ['mqtt://localhost']\n";
 const STANDBY: &str = "[standby]\npartner = 'hmi/2'\nrole = 'standby'\n";
@@ -49,6 +49,20 @@ fn two_gateways_may_not_share_an_rtu_bus() {
             assert_problems(&problems(", own_bus = true"), &[]);
         }
     }
+}
+
+#[test]
+fn own_bus_in_a_profile_is_a_warning_and_vouches_for_no_device() {
+    let profile =
+        profile_json(&[register("a", "uint16", "")], r#", "protocol": "modbus-rtu", "link": {"own_bus": true}"#);
+    let problems = |gateway: &str| {
+        let folder = Folder::with(&format!("{gateway}{}", device("a", "wired", "link = { port = 'COM1' }")));
+        folder.write("profiles/wired.json", &profile).load().problems
+    };
+    let alone = problems("");
+    assert_problems(&alone, &["move it to the device's `link` in site.toml"]);
+    assert!(!alone[0].is_error());
+    assert!(problems("align_scans = true\n").iter().any(|it| it.is_error() && it.message.contains("own_bus = true")));
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! How one tag's values become the 64-bit words whose differences are sent.
 
+use floorwatch_model::varint::{self, unzigzag, zigzag};
 use floorwatch_model::{Cell, DataType, Number, Scaling, TagSchema};
 
-use super::{put_varint, unzigzag, zigzag};
 use crate::DecodeError;
 use crate::cursor::Cursor;
 
@@ -87,8 +87,8 @@ impl Kind {
             Self::Integer { signed } => out.push(2 + u8::from(signed)),
             Self::Scaled { signed, multiplier, addend, places } => {
                 out.extend_from_slice(&[4 + u8::from(signed), places]);
-                put_varint(out, zigzag(multiplier as u64));
-                put_varint(out, zigzag(addend as u64));
+                varint::put(out, zigzag(multiplier));
+                varint::put(out, zigzag(addend));
             }
             Self::Bits { double } => out.push(6 + u8::from(double)),
             Self::Decimal { double, places } => out.extend_from_slice(&[8 + u8::from(double), places]),
@@ -105,8 +105,8 @@ impl Kind {
             4 | 5 => Self::Scaled {
                 signed: odd,
                 places: cursor.count(MAX_PLACES, "decimal places")? as u8,
-                multiplier: unzigzag(cursor.varint()?) as i64,
-                addend: unzigzag(cursor.varint()?) as i64,
+                multiplier: unzigzag(cursor.varint()?),
+                addend: unzigzag(cursor.varint()?),
             },
             6 | 7 => Self::Bits { double: odd },
             8 | 9 => Self::Decimal { double: odd, places: cursor.count(MAX_PLACES, "decimal places")? as u8 },
@@ -129,5 +129,5 @@ fn bits_of(number: Number) -> u64 {
 /// The bits in a column's differences.
 fn cost(words: &[u64]) -> u64 {
     let steps = words.iter().scan(0, |previous, &word| Some(word.wrapping_sub(std::mem::replace(previous, word))));
-    steps.map(|step| u64::from(64 - zigzag(step).leading_zeros())).sum()
+    steps.map(|step| u64::from(64 - zigzag(step as i64).leading_zeros())).sum()
 }

@@ -3,9 +3,10 @@
 use std::io::Read;
 
 use floorwatch_model::Format;
+use floorwatch_model::varint::unzigzag;
 
 use super::column::Kind;
-use super::{MAX_GROUPS, MAX_TAGS, VERSION, unzigzag};
+use super::{MAX_GROUPS, MAX_TAGS, VERSION};
 use crate::cursor::Cursor;
 use crate::decode::within;
 use crate::json::{Json, close_group, open_group};
@@ -171,6 +172,6 @@ impl Column {
 }
 
 fn step(cursor: &mut Cursor, previous: &mut u64) -> Result<u64, DecodeError> {
-    *previous = previous.wrapping_add(unzigzag(cursor.varint()?));
+    *previous = previous.wrapping_add_signed(unzigzag(cursor.varint()?));
     Ok(*previous)
 }

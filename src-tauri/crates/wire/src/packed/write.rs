@@ -1,10 +1,10 @@
 //! Encodes `packed`.
 
-use floorwatch_model::{Group, TagSchema};
+use floorwatch_model::{Group, TagSchema, varint};
 use zstd::bulk::Compressor;
 
 use super::column::Kind;
-use super::{MAGIC, MAX_GROUPS, VERSION, put_difference, put_sized, put_varint};
+use super::{MAGIC, MAX_GROUPS, VERSION};
 use crate::record::{Part, Record, records};
 use crate::split::split;
 use crate::{Envelope, Message};
@@ -90,22 +90,22 @@ impl Packer {
     fn table(&self, rows: &[Row], part: Option<Part>, columns: &[Column]) -> Vec<u8> {
         let mut out = Vec::new();
         for text in [&self.envelope.gateway, &self.envelope.epoch, &rows[0].group.source.device] {
-            put_sized(&mut out, text.as_bytes());
+            varint::put_sized(&mut out, text.as_bytes());
         }
         let part = part.unwrap_or(Part { number: 0, of: 0 });
         for number in [rows.len(), part.number, part.of, columns.len()] {
-            put_varint(&mut out, number as u64);
+            varint::put(&mut out, number as u64);
         }
         let mut previous: &[u8] = &[];
         for column in columns {
             let name = column.tag.name.as_bytes();
             let shared = name.iter().zip(previous).take_while(|(ours, theirs)| ours == theirs).count();
-            put_varint(&mut out, shared as u64);
-            put_sized(&mut out, &name[shared..]);
+            varint::put(&mut out, shared as u64);
+            varint::put_sized(&mut out, &name[shared..]);
             previous = name;
         }
         for column in columns {
-            put_varint(&mut out, column.tag.array_len.map_or(0, u64::from));
+            varint::put(&mut out, column.tag.array_len.map_or(0, u64::from));
             column.kind.write(&mut out);
         }
         out
@@ -113,7 +113,7 @@ impl Packer {
 
     #[expect(clippy::expect_used, reason = "with room for the worst case, only a lack of memory can fail it")]
     fn put_section(&mut self, payload: &mut Vec<u8>, section: &[u8]) {
-        put_sized(payload, &self.compressor.compress(section).expect("compressing in memory"));
+        varint::put_sized(payload, &self.compressor.compress(section).expect("compressing in memory"));
     }
 }
 
@@ -160,7 +160,7 @@ fn columns<'a>(rows: &[Row<'a>]) -> (Vec<Column<'a>>, Vec<usize>) {
 /// `clock` holds the last `seq` and `ts_ms` written.
 fn block(rows: &[Row], columns: &mut [Column], column_of: &[usize], clock: &mut [u64; 2]) -> Vec<u8> {
     let mut out = Vec::new();
-    put_varint(&mut out, rows.len() as u64);
+    varint::put(&mut out, rows.len() as u64);
     for row in rows {
         put_difference(&mut out, &mut clock[0], row.group.seq);
     }
@@ -182,7 +182,7 @@ fn block(rows: &[Row], columns: &mut [Column], column_of: &[usize], clock: &mut 
     for (_, record) in grid {
         let (Ok(raw), column) = (record.value, &mut columns[column_of[record.index]]) else { continue };
         if column.kind == Kind::Text {
-            put_sized(&mut out, raw.as_bytes());
+            varint::put_sized(&mut out, raw.as_bytes());
             continue;
         }
         let elements = column.tag.elements();
@@ -193,4 +193,10 @@ fn block(rows: &[Row], columns: &mut [Column], column_of: &[usize], clock: &mut 
         column.sent += elements;
     }
     out
+}
+
+/// Writes the step from `previous` to `value`, modulo 2^64.
+fn put_difference(out: &mut Vec<u8>, previous: &mut u64, value: u64) {
+    varint::put(out, varint::zigzag(value.wrapping_sub(*previous) as i64));
+    *previous = value;
 }

@@ -41,7 +41,7 @@ pub struct LinkKeys {
 }
 
 impl LinkKeys {
-    pub fn read(mut fields: Fields, framing: Framing) -> Self {
+    pub fn read(mut fields: Fields, framing: Framing, in_profile: bool) -> Self {
         let mut keys = Self {
             unit_id: fields.integer("unit_id", 0..=255),
             response_timeout: fields.milliseconds("response_timeout_ms", 1.0),
@@ -52,6 +52,11 @@ impl LinkKeys {
             own_bus: fields.flag("own_bus").unwrap_or(false),
             ..Self::default()
         };
+        if in_profile && fields.has("own_bus") {
+            let message = "`own_bus` is ignored in a profile, which cannot know how a machine is wired; \
+                move it to the device's `link` in site.toml";
+            fields.warning("own_bus", message);
+        }
         match framing {
             Framing::Serial => keys.read_serial(&mut fields),
             Framing::Tcp | Framing::RtuOverTcp => keys.read_network(&mut fields, framing),

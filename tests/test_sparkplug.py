@@ -297,3 +297,25 @@ def test_a_birth_too_large_for_the_broker_holds_only_its_own_device(gateway, bro
     host.wait_for_every_count(counter)
     broker.restart(general=QUEUE_EVERYTHING)
     assert value(wait_until(lambda: host.readings("zone 0"), "the held reading")[0]) == 7
+
+
+def test_a_birth_gives_an_overdue_value_as_stale_until_it_is_read_again(gateway, broker, subscriber, host, plc):
+    plc.set(0, 725)
+    gateway.add_uplink(broker.port, format="sparkplug")
+    # The retries keep the link up, and the value good, for 40 s.
+    reach = plc.reach(response_timeout_ms=2000, retries=20)
+    gateway.add_device("plc", reach, [holding("temp", 0, compare=True)], {"alarms": [{"name": "Hot", "tag": "temp"}]})
+    gateway.start()
+    wait_until(lambda: subscriber.json("plc/alarm"), "a first read")
+    plc.unit.silent = True
+    wait_until(lambda: subscriber.json("plc/alarm")[-1].get("comment") == "stale", "the read to be overdue")
+    births = len(host.wait_for("DBIRTH"))
+    subscriber.publish(NODE.format("NCMD"), command("Node Control/Rebirth", True))
+    host.wait_for("DBIRTH", births + 1)
+    born = host.readings("temp", "DBIRTH")[-1]
+    assert (born.is_null, properties(born)["Quality"], properties(born)["Reason"]) == (True, 500, "uncertain")
+
+    before = len(host.readings("temp"))
+    plc.unit.silent = False
+    (again,) = wait_until(lambda: host.readings("temp")[before:], "the value, though it has not changed")
+    assert (value(again), properties(again)["Quality"], again.is_historical) == (725, 192, False)

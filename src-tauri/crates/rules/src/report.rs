@@ -1,6 +1,6 @@
 //! Which readings are worth reporting.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use floorwatch_model::{
     DataType, Deadband, Image, Number, Profile, Quality, Readings, ReadingsWriter, Stamp, Tag, TagSchema,
@@ -68,6 +68,8 @@ impl Reporter {
     ///
     /// Each tag's `link_down` travels in the same order as its values, so that no older value can arrive after it.
     pub fn link(&mut self, live: &LiveValues, at: Stamp) -> Report {
+        // A panic takes the link down, and may have left a scan half written.
+        (self.urgent, self.batched) = Default::default();
         let profile = &**live.profile();
         for &index in live.updated() {
             if let Some(last) = &mut self.last {
@@ -92,8 +94,19 @@ impl LiveValues {
 
     /// Every tag as it stands, and `$link`.
     pub fn all_readings(&self) -> Readings {
+        self.readings(|_| false)
+    }
+
+    /// The same, but a good value that [is overdue](Self::is_overdue) is uncertain.
+    pub fn fresh_readings(&self, timeout: Duration, now: Instant) -> Readings {
+        self.readings(|index| self.image().quality[index].is_good() && self.is_overdue(index, timeout, now))
+    }
+
+    fn readings(&self, is_doubtful: impl Fn(usize) -> bool) -> Readings {
         let mut writer = ReadingsWriter::default();
-        (0..self.profile().tags.len()).for_each(|index| write_tag(&mut writer, self, index));
+        for index in 0..self.profile().tags.len() {
+            if is_doubtful(index) { writer.bad(index, Quality::Uncertain) } else { write_tag(&mut writer, self, index) }
+        }
         write_link(&mut writer, self);
         writer.finish()
     }

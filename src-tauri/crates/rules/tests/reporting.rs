@@ -193,3 +193,31 @@ fn a_fresh_start_reports_an_unchanged_tag_and_the_link_once() {
     assert!(bench.shown(&report.urgent).contains_key("$link"));
     assert_eq!(bench.report(&[("t", Ok(1))], false), Report::default());
 }
+
+#[test]
+fn an_overdue_value_is_uncertain_among_the_fresh_readings() {
+    let mut bench = single(r#""type": "uint16", "interval": 1"#);
+    let after = |bench: &Bench, ms| {
+        let now = bench.now.monotonic + Duration::from_millis(ms);
+        bench.shown(&bench.live.fresh_readings(Duration::from_millis(500), now))["t"].clone()
+    };
+    bench.series([7]);
+    assert_eq!([after(&bench, 2500), after(&bench, 2501)], ["7", "uncertain"]);
+    bench.scan(&[("t", Err(Quality::Timeout))]);
+    assert_eq!(after(&bench, 9000), "timeout");
+}
+
+#[test]
+fn a_scan_that_panicked_half_way_leaves_nothing_behind() {
+    let tags = r#"{"name": "a", "addr": 400000, "type": "uint16", "compare": true},
+                  {"name": "b", "addr": 400001, "type": "uint16", "compare": true}"#;
+    let mut bench = Bench::new(tags);
+    let mut longer =
+        Bench::new(&format!(r#"{tags}, {{"name": "c", "addr": 400002, "type": "uint16", "compare": true}}"#));
+    longer.scan(&[("a", Ok(1)), ("b", Ok(2)), ("c", Ok(3))]);
+    let foreign_scan = std::panic::AssertUnwindSafe(|| bench.reporter.scan(&longer.live, longer.now, false));
+    assert!(std::panic::catch_unwind(foreign_scan).is_err());
+    bench.live.link(false);
+    let report = bench.reporter.link(&bench.live, bench.now);
+    assert_eq!(bench.shown(&report.batched), shown([("a", "link_down"), ("b", "link_down")]));
+}

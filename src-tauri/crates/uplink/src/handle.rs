@@ -19,7 +19,7 @@ pub trait Plant: Send + Sync {
     fn devices(&self) -> Vec<Arc<Device>>;
     /// `None` until the first try to reach it has ended.
     fn link(&self, device: &str) -> Option<bool>;
-    /// Every tag's last value.
+    /// Every tag's last value, or `Uncertain` where that is overdue.
     fn current(&self, device: &str) -> Option<Group>;
     /// Of a gateway that is one of a pair.
     fn standby(&self) -> Option<StandbyState> {

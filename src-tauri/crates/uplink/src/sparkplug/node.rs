@@ -30,7 +30,7 @@ pub(super) struct Node {
     replaying: bool,
     configured: Configured,
     born: BTreeMap<String, DeviceMetrics>,
-    /// Born devices that were sent history since their current values were last checked.
+    /// Devices that were born or sent history since their current values were last checked.
     behind: BTreeSet<String>,
     /// Born devices that may be due to die.
     touched: BTreeSet<String>,
@@ -183,6 +183,7 @@ impl Node {
         let metrics = metrics.birth(plant.current(name).as_ref(), now_ms);
         let birth = self.out.write(self.out.topics.device("DBIRTH", name), metrics, now_ms);
         if birth.packet_bytes() <= self.limits.packet_bytes {
+            self.behind.insert(name.to_owned());
             return self.out.push_written(birth);
         }
         self.born.remove(name);

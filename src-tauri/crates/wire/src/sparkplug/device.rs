@@ -37,7 +37,8 @@ struct Slot {
     told: Told,
     /// The last metric sent, current or not, was bad.
     was_bad: bool,
-    /// Refreshes since the host was sent history and nothing current. `None` once something current follows.
+    /// Refreshes since the host was sent history, or the plant's "uncertain", and nothing current. `None` once
+    /// something current follows. An overdue value that turns out unchanged is never reported, so only a refresh mends it.
     behind_for: Option<u8>,
 }
 
@@ -100,6 +101,7 @@ impl DeviceMetrics {
             (slot.told, slot.told_at_ms) =
                 reading.map_or((Told::Bad(UNREAD), i64::MIN), |(record, ts_ms)| (Told::of(&record), ts_ms));
             slot.was_bad = found.is_err();
+            slot.behind_for = slot.behind_for.or((slot.told == Told::Bad(UNREAD)).then_some(0));
             let mut metric = metric(slot.alias, ts_ms, found, true);
             metric.name = Some(slot.name.clone());
             metric.datatype = Some(datatype(slot.tag.wire_type, slot.tag.array_len.is_some()));
@@ -139,6 +141,9 @@ impl DeviceMetrics {
             }
             if slot.told != Told::of(&record) {
                 self.add(data, at, &record, current.ts_ms, false, max_bytes);
+            }
+            if self.slots[at].told == Told::Bad(UNREAD) {
+                (self.slots[at].behind_for, waiting) = (Some(1), true);
             }
         }
         waiting

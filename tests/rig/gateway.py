@@ -45,6 +45,7 @@ class Gateway:
         self.folder = folder
         self.site: Table = {"version": 1, "gateway": {"name": name, "site": "test"}}
         self.profiles: dict[str, Table] = {}
+        self.expects_panics = False
         self._runs: list[Process] = []
         self._saved: dict[Path, str] = {}
         (folder / "profiles").mkdir(parents=True, exist_ok=True)
@@ -118,7 +119,7 @@ class Gateway:
     def close(self) -> None:
         for run in self._runs:
             run.close()
-        if self._runs:
+        if self._runs and not self.expects_panics:
             assert "panicked" not in self._runs[0].log(), self._runs[0].log()
 
 

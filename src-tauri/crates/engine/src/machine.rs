@@ -7,7 +7,7 @@ use floorwatch_alarms::{AlarmCentre, DeviceAlarms};
 use floorwatch_drivers::{Drivers, Poller};
 use floorwatch_model::{Device, Group, Hold, LinkChange, Observer, Readings, Scan, Source, Stamp};
 use floorwatch_rules::{LiveValues, Report, Reporter};
-use floorwatch_store::Store;
+use floorwatch_store::{Store, panic_point};
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::trails::Trails;
@@ -82,9 +82,10 @@ impl Machine {
         }
     }
 
+    /// The group bears the present time, so a value that is overdue counts as uncertain.
     pub(crate) fn current(&self) -> Group {
-        let pipeline = self.pipeline();
-        pipeline.group(pipeline.live.all_readings(), false, Stamp::now())
+        let (pipeline, now) = (self.pipeline(), Stamp::now());
+        pipeline.group(pipeline.live.fresh_readings(self.device.link.response_timeout(), now.monotonic), false, now)
     }
 }
 
@@ -142,6 +143,7 @@ impl Observer for Feed {
     fn scan(&mut self, scan: Scan<'_>) {
         let pipeline = &mut *self.0.lock();
         pipeline.live.apply(&scan);
+        panic_point(&pipeline.source.device);
         let report = pipeline.reporter.scan(&pipeline.live, scan.at, scan.refresh);
         pipeline.submit(report, scan.at);
         if let Some(alarms) = &mut pipeline.alarms {

@@ -30,6 +30,8 @@ pub enum HistoryError {
     Journal(#[from] AlarmError),
     #[error("History is short of memory or threads: {0}. Close other programs.")]
     Resources(#[from] std::io::Error),
+    #[error("History met an internal fault, and is being tried again. Please report it, with the log.")]
+    Panicked,
 }
 
 impl HistoryError {

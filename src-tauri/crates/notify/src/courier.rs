@@ -1,11 +1,12 @@
 //! One route's thread.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{NotifyRoute, NotifyTarget, Stamp};
-use floorwatch_store::Store;
+use floorwatch_store::{Store, panic_point};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::letter::Letter;
@@ -73,7 +74,11 @@ impl Courier {
 fn deliver(desk: &mut MutexGuard<'_, Desk>, batch: &Batch, store: &Store) {
     let (route, origin) = (desk.route.clone(), desk.origin.clone());
     desk.sending = true;
-    let outcome = MutexGuard::unlocked(desk, || send(&route, &Letter::of(&origin, &batch.notices, batch.dropped)));
+    let attempt = AssertUnwindSafe(|| {
+        panic_point("notify");
+        send(&route, &Letter::of(&origin, &batch.notices, batch.dropped))
+    });
+    let outcome = MutexGuard::unlocked(desk, || catch_unwind(attempt)).unwrap_or(Err(SendError::Panicked));
     desk.sending = false;
     let now = Stamp::now();
     if outcome.as_ref().err().is_none_or(SendError::is_delivered) {

@@ -37,6 +37,8 @@ pub enum SendError {
     SomeRecipients(Vec<String>),
     #[error("{server} answered with status {status}. {}", status_mend(*status))]
     Status { server: String, status: u16 },
+    #[error("Sending met an internal fault. Please report it, with the log.")]
+    Panicked,
 }
 
 impl SendError {

@@ -22,6 +22,8 @@ pub enum StoreError {
     DiskFull,
     #[error("the database failed: {0}. Check the folder's permissions and the free space on its disk")]
     Sqlite(rusqlite::Error),
+    #[error("storing met an internal fault, and is being tried again. Please report it, with the log")]
+    Panicked,
 }
 
 impl From<rusqlite::Error> for StoreError {

@@ -1,11 +1,12 @@
 //! Keeping the history file up to date, whatever goes wrong with it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use floorwatch_model::{HistorySettings, Stamp};
-use floorwatch_store::Store;
+use floorwatch_store::{Store, panic_point};
 use parking_lot::Mutex;
 use serde::Serialize;
 use ts_rs::TS;
@@ -100,9 +101,9 @@ impl Recorder {
 
     /// Compacts if that is due or `forced`, and tidies a little. True while there is more to tidy.
     pub fn step(&mut self, forced: bool) -> bool {
-        let mut outcome = self.try_step(forced);
+        let mut outcome = self.guarded_step(forced);
         if outcome.as_ref().is_err_and(HistoryError::is_ruin) {
-            outcome = self.set_aside().and_then(|()| self.try_step(true));
+            outcome = self.set_aside().and_then(|()| self.guarded_step(true));
         }
         let lost = if outcome.is_err() { self.pending.lock().shed() } else { 0 };
         let error = outcome.as_ref().err().map(HistoryError::to_string);
@@ -120,12 +121,18 @@ impl Recorder {
         outcome.unwrap_or(false)
     }
 
+    /// A panic closes the file, as an error does, and the next step takes it up from its last commit.
+    fn guarded_step(&mut self, forced: bool) -> Result<bool> {
+        catch_unwind(AssertUnwindSafe(|| self.try_step(forced))).unwrap_or(Err(HistoryError::Panicked))
+    }
+
     fn try_step(&mut self, forced: bool) -> Result<bool> {
         let reopened = self.file.is_none();
         let file = self.file.take().map_or_else(|| self.reopen(), Ok);
         // Read even with no file, since only what has been read can be counted and shed.
         let read = self.pending.lock().catch_up(Stamp::now());
         let mut file = file?;
+        panic_point("history");
         // Pruning goes first: on a full disk it is what makes room. Its failure must not keep readings out.
         let tidied = file.tidy(self.settings, TIDY_BUDGET);
         let due = forced || reopened || self.pending.lock().is_due();

@@ -22,7 +22,7 @@ use crate::reader::LogReader;
 use crate::record::{Row, RowsWriter};
 use crate::shared::Shared;
 use crate::sources::SourceIds;
-use crate::{Commit, Event, Lane, StoreError, retained};
+use crate::{Commit, Event, Lane, StoreError, panic_point, retained};
 
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 /// Groups outlast a short failure in memory. After this they are counted as lost, so that jobs and new groups can pass.
@@ -51,7 +51,23 @@ struct Written {
 }
 
 impl Writer {
+    /// A panic within a commit is an error like any other. This outlives one between commits.
     pub fn run(mut self) {
+        while catch_unwind(AssertUnwindSafe(|| self.commit_until_closed())).is_err() {
+            self.report(Some(&StoreError::Panicked));
+            let mut inbox = self.shared.inbox.lock();
+            inbox.batch.waiters.clear();
+            inbox.closed = inbox.closing;
+            if inbox.closed {
+                return;
+            }
+            drop(inbox);
+            std::thread::sleep(RETRY_AFTER);
+            self.shared.commit_now();
+        }
+    }
+
+    fn commit_until_closed(&mut self) {
         loop {
             self.wait_until_due();
             let is_due = self.tidying.is_due(&self.shared.state.lock().ledger);
@@ -103,6 +119,7 @@ impl Writer {
     }
 
     fn measure_disk(&mut self) {
+        panic_point("measuring");
         let (free_disk_bytes, file_bytes) = (self.reserve.free_disk_bytes(), database::file_bytes(&self.shared.path));
         self.reserve.refill();
         self.measured = Instant::now();
@@ -114,11 +131,12 @@ impl Writer {
     fn commit(&mut self, batch: &mut Batch, last_seq: Option<&HashMap<String, u64>>) -> Result<(), StoreError> {
         self.replace_if_damaged()?;
         let sql = self.sql.take().map_or_else(|| opening::recreate(&self.shared), Ok)?;
-        let outcome = self.commit_to(&sql, batch, last_seq);
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.commit_to(&sql, batch, last_seq)));
         self.sql = Some(sql);
-        outcome
+        outcome.unwrap_or(Err(StoreError::Panicked))
     }
 
+    /// However it ends, `batch` is left with just what has not been committed.
     fn commit_to(
         &mut self,
         sql: &Connection,
@@ -129,14 +147,15 @@ impl Writer {
             batch.lose_groups();
         }
         let written = self.transaction(sql, batch, last_seq)?;
-        let standing_jobs = self.announce(written);
+        let jobs = std::mem::take(&mut batch.jobs);
+        *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
+        for (job, _) in jobs.into_iter().zip(self.announce(written)).filter(|&(_, stands)| stands) {
+            catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
+        }
+        panic_point("committed");
         if let Err(error) = overflow::enforce_limits(&self.shared, &mut self.reader) {
             tracing::warn!("A full buffer could not be trimmed: {error}");
         }
-        for (job, _) in batch.jobs.drain(..).zip(standing_jobs).filter(|&(_, stands)| stands) {
-            catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
-        }
-        *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
         Ok(self.tidying.after_commit(sql, &self.shared)?)
     }
 
@@ -172,6 +191,7 @@ impl Writer {
             database::save(sql, Document::Notes, &notes)?;
         }
         database::save(sql, Document::Ledger, &ledger)?;
+        panic_point("committing");
         transaction.commit()?;
         Ok(Written { rows, retained: commit.retained, standing_jobs, deleted: ledger.deleted })
     }

@@ -5,7 +5,7 @@
 use std::time::Instant;
 
 use floorwatch_model::Stamp;
-use floorwatch_store::{Dropped, Lane};
+use floorwatch_store::{Dropped, Lane, panic_point};
 
 use super::Session;
 use super::announcer::Announcement;
@@ -59,6 +59,7 @@ impl Session<'_> {
     }
 
     pub(super) fn answer(&mut self, id: u16, reason: Reason, now: Instant) -> Result<(), Failure> {
+        panic_point("uplink");
         let awaited = |flight: &&mut Flight| matches!(flight.answer, Answer::Awaited(awaited) if awaited == id);
         let Some(flight) = self.flights.iter_mut().find(awaited) else { return Ok(()) };
         if reason == Reason::TOO_LARGE {

@@ -4,6 +4,7 @@
 
 mod backoff;
 mod diagnostics;
+mod dial;
 pub mod discover;
 mod drivers;
 mod ethernet_ip;

@@ -99,10 +99,6 @@ impl ModbusProbe {
         drivers.modbus.wires().into_iter().find(|wire| same_address(&wire.address(), address))
     }
 
-    pub fn is_shared(&self) -> bool {
-        matches!(self.way, Way::Shared(_))
-    }
-
     /// Whether bytes come unasked, as they do where another master drives the line.
     pub async fn hears_traffic(&mut self, period: Duration) -> Result<bool, ProbeFailure> {
         match &mut self.way {

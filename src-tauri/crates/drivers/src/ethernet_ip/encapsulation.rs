@@ -4,12 +4,13 @@ use std::io;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _};
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::reply::Cursor;
 use super::request::Request;
 use super::wording;
+use crate::dial::{DialError, dial};
 
 const LIST_IDENTITY: u16 = 0x63;
 const REGISTER_SESSION: u16 = 0x65;
@@ -46,23 +47,12 @@ pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result
     timeout(limit, work).await.unwrap_or(Err(Trouble::Silence))
 }
 
-/// Each of a name's addresses gets the whole time limit. The error is for showing.
+/// The error is for showing.
 pub(super) async fn connect(host: &str, port: u16, limit: Duration) -> Result<TcpStream, String> {
-    let Ok(Ok(addresses)) = timeout(limit * 3, lookup_host((host, port))).await else {
-        return Err(wording::unknown_host(host));
-    };
-    let mut addresses: Vec<_> = addresses.collect();
-    // Class 1 exists over IPv4 only.
-    addresses.sort_by_key(|address| address.is_ipv6());
-    let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
-    for address in addresses {
-        let connected = timeout(limit, TcpStream::connect(address)).await;
-        match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
-            Ok(stream) => return Ok(stream),
-            Err(error) => failure = error,
-        }
-    }
-    Err(wording::cannot_connect(host, port, &failure))
+    dial(host, port, limit).await.map_err(|error| match error {
+        DialError::UnknownHost => wording::unknown_host(host),
+        DialError::Failed(cause) => wording::cannot_connect(host, port, &cause),
+    })
 }
 
 /// A list in the common packet format.

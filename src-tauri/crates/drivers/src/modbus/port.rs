@@ -1,16 +1,16 @@
 //! Opens sockets and serial ports.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use floorwatch_model::{Endpoint, Parity, SerialPort, Transport, host_and_port};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_serial::{DataBits, SerialPort as _, SerialStream, StopBits};
 
 use super::wording;
+use crate::dial::{DialError, dial};
 
 /// Where Linux names each USB adapter by its maker and serial number. Windows keeps an adapter's COM name itself.
 pub(crate) const STABLE_NAMES: &str = "/dev/serial/by-id";
@@ -73,20 +73,11 @@ pub(crate) fn stable_name_of(port: &Path, stable_names: &Path) -> Option<PathBuf
     links.find(|link| link.canonicalize().is_ok_and(|target| target == device))
 }
 
-/// Each of a name's addresses gets the whole time limit.
-async fn connect(endpoint: &Endpoint, limit: Duration) -> Result<TcpStream, String> {
-    let Ok(Ok(addresses)) = timeout(limit * 3, lookup_host((endpoint.host.as_str(), endpoint.port))).await else {
-        return Err(wording::unknown_host(&endpoint.host));
-    };
-    let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
-    for address in addresses {
-        let connected = timeout(limit, TcpStream::connect(address)).await;
-        match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
-            Ok(stream) => return Ok(stream),
-            Err(error) => failure = error,
-        }
-    }
-    Err(wording::cannot_connect(&host_and_port(&endpoint.host, endpoint.port), &failure))
+async fn connect(Endpoint { host, port, .. }: &Endpoint, limit: Duration) -> Result<TcpStream, String> {
+    dial(host, *port, limit).await.map_err(|error| match error {
+        DialError::UnknownHost => wording::unknown_host(host),
+        DialError::Failed(cause) => wording::cannot_connect(&host_and_port(host, *port), &cause),
+    })
 }
 
 fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<SerialStream> {

@@ -14,12 +14,13 @@ use opcua::crypto::CertificateStore;
 use opcua::sync::RwLock;
 use opcua::types::{self as ua, StatusCode};
 use parking_lot::Mutex;
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 use tokio_util::codec::FramedRead;
 
 use super::OpcUaError;
+use crate::dial::{DialError, dial};
 
 const CHUNK_BYTES: usize = 65535;
 /// The library's own limits (1,000 elements, five chunks) would end the connection at the first large answer.
@@ -198,21 +199,13 @@ fn secure_channel(endpoint: ua::EndpointDescription, identity: &Path) -> AsyncSe
     )
 }
 
-/// Each of a name's addresses gets the whole time limit. The library would try only the first.
+/// The library would try only the first of a name's addresses.
 async fn connect(target: Target<'_>, address: &str) -> Result<TcpStream, OpcUaError> {
-    let Ok(Ok(candidates)) = timeout(target.timeout * 3, lookup_host((target.host, target.port))).await else {
-        return Err(OpcUaError::UnknownHost(target.host.into()));
-    };
-    let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
-    for candidate in candidates {
-        let connected = timeout(target.timeout, TcpStream::connect(candidate)).await;
-        match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
-            Ok(socket) => return Ok(socket),
-            Err(error) => failure = error,
+    dial(target.host, target.port, target.timeout).await.map_err(|error| match error {
+        DialError::UnknownHost => OpcUaError::UnknownHost(target.host.into()),
+        DialError::Failed(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => {
+            OpcUaError::PortClosed(address.into())
         }
-    }
-    Err(match failure.kind() {
-        io::ErrorKind::ConnectionRefused => OpcUaError::PortClosed(address.into()),
-        _ => OpcUaError::Unreachable(address.into(), failure),
+        DialError::Failed(cause) => OpcUaError::Unreachable(address.into(), cause),
     })
 }

@@ -1,0 +1,31 @@
+//! Opens a TCP connection to a host's name or address.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::timeout;
+
+pub(crate) enum DialError {
+    UnknownHost,
+    /// At the last address that was tried.
+    Failed(io::Error),
+}
+
+/// Each of a name's addresses gets the whole time limit. IPv4 comes first, as class 1 exists over nothing else.
+pub(crate) async fn dial(host: &str, port: u16, limit: Duration) -> Result<TcpStream, DialError> {
+    let Ok(Ok(addresses)) = timeout(limit * 3, lookup_host((host, port))).await else {
+        return Err(DialError::UnknownHost);
+    };
+    let mut addresses: Vec<_> = addresses.collect();
+    addresses.sort_by_key(|address| address.is_ipv6());
+    let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
+    for address in addresses {
+        let connected = timeout(limit, TcpStream::connect(address)).await;
+        match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
+            Ok(stream) => return Ok(stream),
+            Err(error) => failure = error,
+        }
+    }
+    Err(DialError::Failed(failure))
+}

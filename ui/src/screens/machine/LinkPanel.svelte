@@ -15,7 +15,7 @@
 
   const stateNote = $derived.by(() => {
     if (next_retry_ms === null) return `for ${formatAge(machine.summary.link_for_ms)}`;
-    return next_retry_ms === 0 ? 'trying now' : `next try in ${Math.ceil(next_retry_ms / 1000)} s`;
+    return next_retry_ms === 0 ? 'trying now' : `next try in ${formatAge(next_retry_ms + 999)}`;
   });
   const counts = $derived<[label: string, count: number][]>([
     ['Requests', counters.requests],

@@ -16,6 +16,7 @@ mod nodes;
 mod plan;
 mod polling;
 mod probe;
+mod retry;
 mod session;
 mod show;
 mod state;

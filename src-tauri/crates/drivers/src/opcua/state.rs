@@ -111,13 +111,15 @@ impl State {
         let reason = error.to_string();
         self.meter.counters.timeouts += u64::from(matches!(error, OpcUaError::Silent(_)));
         self.meter.frame(now, FrameKind::Failure, &[], || reason.clone());
+        // It is not tried again soon, so it must not hide behind an outage that has passed.
+        let is_new_refusal = matches!(error, OpcUaError::LoginRefused(_)) && self.reason.as_ref() != Some(&reason);
         let certificate = if let OpcUaError::Untrusted(offered) = error { Some(offered) } else { None };
         // A server is down before it returns with a new certificate, and that must not hide behind the first cause.
         let is_new_certificate = certificate.is_some() && certificate != self.certificate;
         if is_new_certificate && certificate.as_ref().is_some_and(|offered| offered.changed) {
             tracing::error!(device = self.name, "{reason}");
         }
-        let is_news = self.link != LinkState::Down || is_new_certificate;
+        let is_news = self.link != LinkState::Down || is_new_certificate || is_new_refusal;
         (self.link, self.reason, self.certificate) = (LinkState::Down, Some(reason.clone()), certificate);
         self.faults.clear();
         let at = self.after(self.labels_ms.iter().copied().max(), now);

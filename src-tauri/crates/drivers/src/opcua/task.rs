@@ -13,12 +13,12 @@ use tokio::time::{Sleep, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::plan::Plan;
+use super::retry::Retry;
 use super::session::Session;
 use super::state::State;
 use super::subscriptions::Subscriptions;
 use super::{OpcUaError, polling, show};
 use crate::LinkDiagnostics;
-use crate::backoff::Backoff;
 use crate::drivers::{Mode, Polled};
 
 /// A connection that ends sooner than this does not reset the back-off.
@@ -106,9 +106,9 @@ impl Drop for Member {
 /// Holds `mode` to its end, so that a single read is over only once its session is closed.
 pub(super) async fn supervise(shared: Arc<Shared>, mode: Mode, pause: fn(Duration) -> Sleep) {
     let once = matches!(mode, Mode::Once(_));
-    let mut backoff = Backoff::default();
+    let mut retry = Retry::new(&shared.link);
     loop {
-        if let Err(panic) = AssertUnwindSafe(connect(&shared, once, &mut backoff)).catch_unwind().await {
+        if let Err(panic) = AssertUnwindSafe(connect(&shared, once, &mut retry)).catch_unwind().await {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             let error = OpcUaError::Crashed(message.unwrap_or("no message").to_owned());
             let mut state = shared.state.lock();
@@ -117,26 +117,37 @@ pub(super) async fn supervise(shared: Arc<Shared>, mode: Mode, pause: fn(Duratio
             // The fault may lie in the observer.
             let _ = catch_unwind(AssertUnwindSafe(|| state.down(error, Stamp::now())));
         }
-        let wait = backoff.next_wait();
+        let wait = retry.next_wait();
         shared.state.lock().retry_at = Some(Instant::now() + wait);
-        if once || shared.stop.run_until_cancelled(pause(wait)).await.is_none() {
+        let waiting = async {
+            tokio::select! {
+                () = pause(wait) => {}
+                () = retry.new_password() => {}
+            }
+        };
+        if once || shared.stop.run_until_cancelled(waiting).await.is_none() {
             return;
         }
     }
 }
 
-async fn connect(shared: &Shared, once: bool, backoff: &mut Backoff) {
+async fn connect(shared: &Shared, once: bool, retry: &mut Retry) {
+    retry.begin();
     let session = match shared.stop.run_until_cancelled(Session::open(&shared.link)).await {
         Some(Ok(session)) => session,
-        Some(Err(error)) => return shared.state.lock().down(error, Stamp::now()),
+        Some(Err(error)) => {
+            retry.failed(&error);
+            return shared.state.lock().down(error, Stamp::now());
+        }
         None => return,
     };
+    retry.logged_in();
     let opened = Instant::now();
     if let Some(Err(error)) = shared.stop.run_until_cancelled(serve(shared, &session, once)).await {
         shared.state.lock().down(error, Stamp::now());
     }
     if opened.elapsed() >= SETTLED {
-        *backoff = Backoff::default();
+        retry.settled();
     }
     session.channel.close().await;
 }

@@ -13,6 +13,7 @@ use crate::actions::LONGEST_SHELF;
 use crate::device::Post;
 use crate::entry::{Definition, Entry, LINK_SEVERITY, Record};
 use crate::log::{Log, Note};
+use crate::trimming::Trimming;
 use crate::troubles::TroubleWatch;
 use crate::{AlarmKey, GATEWAY_DEVICE, LINK_ALARM};
 
@@ -31,6 +32,7 @@ pub(crate) struct Board {
     pub announced: u64,
     /// The rows that the store has been handed and has yet to commit.
     pub unwritten: Arc<AtomicUsize>,
+    pub trimming: Trimming,
     watches: u64,
 }
 
@@ -77,6 +79,7 @@ impl Board {
             silenced: 0,
             announced: last_id,
             unwritten: Arc::default(),
+            trimming: Trimming::default(),
             watches: 0,
         };
         board.log.last_id = last_id;

@@ -108,6 +108,9 @@ impl AlarmCentre {
             for route in routes {
                 board.report(Trouble::NotificationsFailing, &route.name, route.last_error);
             }
+            if let Some(trim) = board.next_trim().filter(|_| self.shared.store.health().write_error.is_none()) {
+                self.shared.store.write(Box::new(trim));
+            }
             board.end_shelves(now);
             board.judge_troubles(now);
         });

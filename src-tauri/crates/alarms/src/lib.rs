@@ -16,6 +16,7 @@ mod lists;
 mod log;
 mod payload;
 mod statistics;
+mod trimming;
 mod troubles;
 
 pub use actions::{AlarmKey, Signature};

@@ -24,10 +24,11 @@ pub enum Trouble {
     ConfigurationRefused,
     DriverCrashed,
     NotificationsFailing,
+    JournalTrimmed,
 }
 
 impl Trouble {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::UplinkDown,
         Self::BufferFull,
         Self::DataDropped,
@@ -37,6 +38,7 @@ impl Trouble {
         Self::ConfigurationRefused,
         Self::DriverCrashed,
         Self::NotificationsFailing,
+        Self::JournalTrimmed,
     ];
 
     /// Begins the alarm's name, which is sent and stored, so it never changes.
@@ -51,6 +53,7 @@ impl Trouble {
             Self::ConfigurationRefused => "Configuration refused",
             Self::DriverCrashed => "Driver restarted",
             Self::NotificationsFailing => "Notifications failing",
+            Self::JournalTrimmed => "Alarm journal trimmed",
         }
     }
 
@@ -61,7 +64,7 @@ impl Trouble {
             Self::UplinkDown | Self::ConfigurationRefused | Self::DriverCrashed | Self::NotificationsFailing => {
                 Severity::Medium
             }
-            Self::CredentialExpiring => Severity::Low,
+            Self::CredentialExpiring | Self::JournalTrimmed => Severity::Low,
         }
     }
 
@@ -71,7 +74,7 @@ impl Trouble {
             Self::UplinkDown | Self::NotificationsFailing => (120, 0),
             Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed => (0, 30),
             Self::StorageFailed => (0, 10),
-            Self::CredentialExpiring | Self::ConfigurationRefused => (0, 0),
+            Self::CredentialExpiring | Self::ConfigurationRefused | Self::JournalTrimmed => (0, 0),
         };
         (Duration::from_secs(on), Duration::from_secs(off))
     }
@@ -93,6 +96,9 @@ impl Trouble {
             }
             Self::DriverCrashed => "Polling resumes by itself. Report this fault, with the files in the logs folder.",
             Self::NotificationsFailing => "Messages wait, and are tried again. Send a test from Setup, Notifications.",
+            Self::JournalTrimmed => {
+                "It keeps the latest five million events. Export any that must be kept, and mend alarms that chatter."
+            }
         }
     }
 }

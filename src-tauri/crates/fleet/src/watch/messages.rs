@@ -131,6 +131,7 @@ impl TagMeta {
 
 #[derive(Debug, Deserialize)]
 pub(super) struct Active {
+    pub device: Option<Name>,
     #[serde(default)]
     pub omitted: u32,
     pub alarms: Vec<ActiveAlarm>,

@@ -177,7 +177,7 @@ impl<'a> Scene<'a> {
         machines
     }
 
-    /// The gateways' own alarms, and one for each gateway whose alarms cannot be known.
+    /// The gateways' own alarms, one for each gateway whose alarms cannot be known, and those that have no tile.
     pub fn gateway_alarms(self) -> Vec<RemoteAlarm> {
         let mut alarms = Vec::new();
         for (prefix, gateway) in &self.watcher.gateways {
@@ -194,8 +194,20 @@ impl<'a> Scene<'a> {
             alarms.extend(title.map(|title| RemoteAlarm { stands, state: condition, ..plain(gateway, None, title) }));
             let own = self.watcher.machines.get(&format!("{prefix}/{OWN_ALARMS}"));
             alarms.extend(own.into_iter().flat_map(|own| alarms_of(gateway, state, own, None)));
+            alarms.extend(self.undescribed_alarms(prefix, gateway));
         }
         alarms
+    }
+
+    /// A machine whose `meta` was refused, or never came, cannot be shown. That must not hide its alarms.
+    fn undescribed_alarms(self, prefix: &'a str, gateway: &'a Gateway) -> impl Iterator<Item = RemoteAlarm> {
+        let undescribed = self.watcher.machines_of(prefix).filter(|(_, machine)| machine.meta.is_none());
+        let named = undescribed.filter_map(|(_, machine)| Some((text(&machine.active.as_ref()?.device)?, machine)));
+        let is_listed = |name: &str| gateway.status.devices.as_ref().is_some_and(|all| all.contains_key(name));
+        named.filter(move |(name, _)| is_listed(name)).flat_map(move |(name, machine)| {
+            let alarms = alarms_of(gateway, gateway.state(self.now), machine, None);
+            alarms.map(move |alarm| RemoteAlarm { title: format!("{name}: {}", alarm.title), ..alarm })
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_drivers::{Drivers, LinkDiagnostics, Poller, describe_address};
-use floorwatch_model::{DataType, Device, LinkChange, Observer, Profile, Quality, Scan, Stamp};
+use floorwatch_model::{DataType, Device, Hold, LinkChange, Observer, Profile, Quality, Scan, Stamp};
 use floorwatch_rules::LiveValues;
 use floorwatch_rules::alarms::{AlarmWatch, Verdict};
 use parking_lot::Mutex;
@@ -140,5 +140,29 @@ impl Observer for Watcher {
 
     fn scan(&mut self, scan: Scan<'_>) {
         self.0.lock().apply(&scan);
+    }
+
+    fn hold(&mut self, hold: Hold<'_>) {
+        self.0.lock().hold(&hold);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use floorwatch_model::{Image, profile_from_json};
+
+    use super::*;
+
+    #[test]
+    fn a_quiet_tag_stays_good_while_its_server_vouches_for_it() {
+        let json = r#"{"protocol": "opcua", "tags": [{"name": "a", "addr": "i=1", "type": "int32"}]}"#;
+        let profile = profile_from_json(json).unwrap();
+        let (mut image, began) = (Image::new(&profile), Stamp::now());
+        image.quality[0] = Quality::Good;
+        let mut watcher = Watcher(Arc::new(Mutex::new(LiveValues::new(profile))));
+        watcher.scan(Scan { image: &image, read: &[0], at: began, refresh: true });
+        let at = began + Duration::from_secs(9);
+        watcher.hold(Hold { tags: &[0], at, until: at.monotonic });
+        assert!(!watcher.0.lock().is_overdue(0, Duration::ZERO, at.monotonic));
     }
 }

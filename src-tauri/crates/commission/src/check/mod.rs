@@ -46,6 +46,13 @@ pub(crate) struct Subject {
     pub others: Vec<Arc<Device>>,
 }
 
+impl Subject {
+    /// For some devices, reading an address has an effect, such as clearing a counter.
+    fn allows_unlisted_reads(&self) -> bool {
+        self.link.max_gap > 0
+    }
+}
+
 pub(crate) async fn run(drivers: Drivers, subject: Subject, progress: Progress<DeviceCheck>) -> Result<(), String> {
     let (tags, shifts) = (sample::choose(&subject), shift::possible(&subject));
     let Some(first) = tags.first() else { return Err("There are no tags to check yet. Add some first.".into()) };
@@ -61,14 +68,19 @@ pub(crate) async fn run(drivers: Drivers, subject: Subject, progress: Progress<D
     for shift in shifts {
         samples.push((shift, sample::read(&mut probe, &tags, shift, &progress).await?));
     }
-    let ranking = ranking::rank(&subject, &tags, &samples);
+    let mut ranking = ranking::rank(&subject, &tags, &samples);
+    if !subject.allows_unlisted_reads() {
+        ranking.summary.push_str(" With max_gap = 0 only the listed addresses are read, so no other base was tried.");
+    }
     let best = ranking.candidates.first().map_or(0, |best| best.shift);
     progress.update(|check| check.ranking = Some(ranking));
 
-    progress.doing("Trying the largest read");
-    let readable = samples.iter().filter(|(shift, _)| *shift == best).flat_map(|(_, words)| tags.iter().zip(words));
-    let readable = readable.filter(|(_, words)| words.is_some()).filter_map(|(tag, _)| tag.at(best));
-    link::try_largest_read(&mut probe, &subject, readable.collect(), &progress).await;
+    if subject.allows_unlisted_reads() {
+        progress.doing("Trying the largest read");
+        let readable = samples.iter().filter(|(shift, _)| *shift == best).flat_map(|(_, words)| tags.iter().zip(words));
+        let readable = readable.filter(|(_, words)| words.is_some()).filter_map(|(tag, _)| tag.at(best));
+        link::try_largest_read(&mut probe, &subject, readable.collect(), &progress).await;
+    }
     progress.update(|check| check.advice.extend(link::spare_the_plc(&subject)));
     Ok(())
 }

@@ -32,6 +32,7 @@ pub(super) fn possible(subject: &Subject) -> Vec<i8> {
         })
     };
     let shifts: &[i8] = match base(&subject.draft) {
+        _ if !subject.allows_unlisted_reads() => &[0],
         Some(0) => &[0, -1],
         Some(_) => &[0, 1],
         None => &[0, -1, 1],

@@ -100,6 +100,8 @@ pub fn run(args: Args) -> ExitCode {
         byte_order,
         scales,
         columns,
+        // Scripts rely on a Kepware file importing with no options.
+        assumes_word_order: true,
         ..Default::default()
     };
     for argument in types {

@@ -45,7 +45,9 @@ impl Gathered {
     /// `None` where no tag is left.
     pub fn into_profile(mut self, findings: &mut Findings) -> Result<Option<WrittenProfile>, ImportError> {
         self.profile.name.clone_from(&findings.options.name);
+        let exponents = self.nearest_exponents(findings);
         self.make_names_unique(findings);
+        self.name_exponents(&exponents);
         self.profile.state_assumptions();
         let mut refusal = String::new();
         for _ in 0..MAX_CHECKS {
@@ -81,6 +83,36 @@ impl Gathered {
         for (row, reason) in reasons.into_iter().filter_map(|(id, reason)| self.row(id).zip(Some(reason))) {
             findings.leave_out(row, reason);
         }
+    }
+
+    /// SunSpec lists repeat a name such as `W_SF` in each model. From a tag's id to that of the nearest of the name.
+    fn nearest_exponents(&mut self, findings: &mut Findings) -> HashMap<u16, u16> {
+        let mut by_name = HashMap::<_, Vec<_>>::new();
+        visit(&mut self.profile.tags, &mut |tag| by_name.entry(tag.name.clone()).or_default().extend(tag.id));
+        let mut nearest = HashMap::new();
+        visit(&mut self.profile.tags, &mut |tag| {
+            let rivals = tag.scale_tag.as_ref().and_then(|name| by_name.get(name)).filter(|ids| ids.len() > 1);
+            nearest.extend(tag.id.zip(rivals).and_then(|(id, rivals)| {
+                let after = rivals.partition_point(|&rival| rival < id);
+                let beside = rivals[after.saturating_sub(1)..].iter().take(2);
+                Some((id, *beside.rev().min_by_key(|rival| rival.abs_diff(id))?))
+            }));
+        });
+        if let Some(&first) = nearest.keys().min() {
+            let message = "several rows have the name of this scale factor, so each tag takes the nearest; check them";
+            findings.warn(self.row(Some(first)), message);
+        }
+        nearest
+    }
+
+    fn name_exponents(&mut self, exponents: &HashMap<u16, u16>) {
+        let mut names = HashMap::new();
+        visit(&mut self.profile.tags, &mut |tag| names.extend(tag.id.map(|id| (id, tag.name.clone()))));
+        visit(&mut self.profile.tags, &mut |tag| {
+            if let Some(name) = tag.id.and_then(|id| names.get(exponents.get(&id)?)) {
+                tag.scale_tag = Some(name.clone());
+            }
+        });
     }
 
     /// The first keeps its name. A later one gains its address, which stays the same when rows are added.

@@ -19,6 +19,10 @@ pub struct ImportOptions {
     pub address_base: Option<u8>,
     pub table: Option<Table>,
     pub byte_order: Option<ByteOrder>,
+    /// For a caller that cannot ask: Kepware's word order, too, is then taken to be ABCD, with a warning.
+    #[serde(skip)]
+    #[ts(skip)]
+    pub assumes_word_order: bool,
     /// For rows that state none.
     pub default_type: Option<DataType>,
     #[ts(as = "Option<Vec<VendorType>>", optional)]

@@ -105,6 +105,7 @@ pub enum ImportTopic {
     Notation,
     Table,
     AddressBase,
+    WordOrder,
     DefaultType,
     TypeCode,
     Scale,

@@ -1,7 +1,7 @@
 //! What a file can leave open, and the answers that are offered.
 
 use floorwatch_model::text::quoted;
-use floorwatch_model::{DataType, Table};
+use floorwatch_model::{ByteOrder, DataType, Table};
 
 use crate::{
     AddressNotation, ColumnChoice, ImportChoice, ImportField, ImportOptions, ImportQuestion, ImportTopic, VendorScale,
@@ -22,6 +22,8 @@ pub enum Question {
     Notation(&'static [AddressNotation], String),
     Table(String),
     Base(String),
+    /// A setting of the device in Kepware, which its tag export lacks.
+    KepwareWordOrder,
     DefaultType,
     TypeCode(String),
     /// Rows with no type and this many registers.
@@ -88,6 +90,12 @@ impl Question {
                 offer.add("From 1: one less is sent", |it| it.address_base = Some(1));
                 let text = format!("Do addresses such as {} count from 0 or from 1?", quoted(address));
                 (ImportTopic::AddressBase, text, "--address-base 0 or 1".into())
+            }
+            Self::KepwareWordOrder => {
+                offer.add("Yes, as by default: low word first (CDAB)", |it| it.byte_order = Some(ByteOrder::Cdab));
+                offer.add("No: high word first (ABCD)", |it| it.byte_order = Some(ByteOrder::Abcd));
+                let text = "Is \"First Word Low\" on, under Data Encoding in this device's Kepware properties?".into();
+                (ImportTopic::WordOrder, text, "--byte-order CDAB or ABCD".into())
             }
             Self::DefaultType => {
                 DataType::ALL.iter().for_each(|&kind| offer.add(kind.name(), |it| it.default_type = Some(kind)));

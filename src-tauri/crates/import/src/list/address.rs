@@ -188,15 +188,18 @@ impl Bits {
 
 /// A table column's cell.
 pub fn table_named(cell: &str) -> Option<Table> {
-    let words = words(cell);
-    let short = match words.concat().as_str() {
+    table_spelled(cell).or_else(|| has_any(&words(cell), "fc").then(|| function_table(cell).ok())?)
+}
+
+fn table_spelled(cell: &str) -> Option<Table> {
+    let short = match words(cell).concat().as_str() {
         "h" | "hr" | "hreg" | "holding" | "4x" | "4xxxx" | "4xxxxx" | "4" => Some(Table::Holding),
         "i" | "ir" | "ireg" | "input" | "3x" | "3xxxx" | "3xxxxx" | "3" => Some(Table::Input),
         "c" | "co" | "coil" | "spule" | "0x" | "0xxxx" | "0xxxxx" | "0" => Some(Table::Coil),
         "di" | "discrete" | "1x" | "1xxxx" | "1xxxxx" | "1" => Some(Table::Discrete),
         _ => None,
     };
-    short.or_else(|| table_mentioned(cell)).or_else(|| has_any(&words, "fc").then(|| function_table(cell).ok())?)
+    short.or_else(|| table_mentioned(cell))
 }
 
 pub fn table_mentioned(text: &str) -> Option<Table> {
@@ -247,7 +250,7 @@ pub fn function_table(cell: &str) -> Result<Table, &'static str> {
     };
     let is_code = |word: &String| word.parse::<u8>().is_ok() || is_among(word, "fc f h r w or and und oder read write");
     if has_any(&words, "x xxxx") {
-        return table_named(cell).ok_or("is not a function code");
+        return table_spelled(cell).ok_or("is not a function code");
     }
     match words.iter().find_map(reads).filter(|_| words.iter().all(is_code)).or_else(|| table_mentioned(cell)) {
         Some(table) => Ok(table),

@@ -13,6 +13,7 @@ use super::types::{Dialect, Kind, StatedType, registers_of};
 use super::{Setback, measure};
 use crate::findings::Findings;
 use crate::gather::Gathered;
+use crate::question::Question;
 use crate::source::Row;
 use crate::words::{is_among, squeezed};
 use crate::{ImportError, ImportField as Field, ImportKind, Literal, WrittenTag};
@@ -87,6 +88,7 @@ impl Registers {
                 Err(reason) => findings.leave_out(row, reason),
             }
         }
+        leave_out_cut_bits(&mut entries, layout, findings);
         let addressing = Addressing::judge(&entries, layout, findings);
         let habits = Habits::of(&entries, addressing.is_hex());
         for entry in &entries {
@@ -134,15 +136,7 @@ impl Registers {
             shared.filter(|&order| !order.swaps_bytes() && wide.iter().all(|it| it.tag.byte_order == Some(order)));
         let chosen = findings.options.byte_order;
         if let Some(open) = wide.iter().find(|it| it.tag.byte_order.is_none()).filter(|_| chosen.is_none()) {
-            let mend = match findings.imported.kind {
-                ImportKind::KepwareModbus => "choose CDAB if Kepware's \"First Word Low\" is on, as it is by default",
-                _ => "compare a value with the machine's display",
-            };
-            findings.imported.assumed_byte_order = true;
-            findings.warn(
-                Some(&open.row),
-                format!("no byte order is stated, so ABCD (high word first) is assumed; {mend}"),
-            );
+            doubt_byte_order(&open.row, findings);
         }
         let order = shared.or(chosen).unwrap_or(ByteOrder::Abcd);
         if let Some(own) = wide.iter().find(|it| chosen.is_some() && it.tag.byte_order.or(chosen) != chosen) {
@@ -180,6 +174,42 @@ impl Registers {
             findings
                 .warn(Some(row), "bits are taken to count from 0, though none is bit 0; check that against the manual");
         }
+    }
+}
+
+/// Kepware's own default is the opposite of ours, so there the order is asked for.
+fn doubt_byte_order(row: &Row, findings: &mut Findings) {
+    let mend = match findings.imported.kind {
+        ImportKind::KepwareModbus if !findings.options.assumes_word_order => {
+            return findings.ask(Question::KepwareWordOrder, Some(row));
+        }
+        ImportKind::KepwareModbus => "choose CDAB if Kepware's \"First Word Low\" is on, as it is by default",
+        _ => "compare a value with the machine's display",
+    };
+    findings.imported.assumed_byte_order = true;
+    findings.warn(Some(row), format!("no byte order is stated, so ABCD (high word first) is assumed; {mend}"));
+}
+
+/// A spreadsheet turns `40001.10` into `40001.1`. That shows where a register's bits are in order but for that one.
+fn leave_out_cut_bits(entries: &mut Vec<Entry>, layout: &Layout, findings: &mut Findings) {
+    let is_in_order = |bits: &[u8]| bits.is_sorted_by(|a, b| a < b) || bits.is_sorted_by(|a, b| a > b);
+    let mut is_cut = Vec::new();
+    for run in entries
+        .chunk_by(|a, b| a.address.digits == b.address.digits && a.address.bits.is_some() && b.address.bits.is_some())
+    {
+        let listed: Vec<_> = run.iter().map(|entry| entry.address.bits.map_or(0, |bits| bits.shift)).collect();
+        // A longer run cannot be in order.
+        let is_doubtful = listed.len() <= 64 && !is_in_order(&listed);
+        is_cut.extend(run.iter().enumerate().map(|(at, entry)| {
+            is_doubtful
+                && layout.cell(entry.row, Field::Address).ends_with(".1")
+                && is_in_order(&[&listed[..at], &[10], &listed[at + 1..]].concat())
+        }));
+    }
+    let mut is_cut = is_cut.into_iter();
+    for entry in entries.extract_if(.., |_| is_cut.next() == Some(true)) {
+        let reason = "it stands where bit 10 belongs, and spreadsheets cut `.10` to `.1`; write `.b10` or `.b1`";
+        findings.leave_out(entry.row, reason);
     }
 }
 

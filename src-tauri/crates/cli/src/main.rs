@@ -1,6 +1,7 @@
 //! The Floorwatch gateway with no window, and the commissioning tools.
 
 mod check;
+mod completions;
 mod decode;
 mod discover;
 mod export;
@@ -9,11 +10,13 @@ mod output;
 mod read;
 mod run;
 mod simulate;
+#[cfg(unix)]
+mod systemd;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[derive(Parser)]
 #[command(name = "floorwatch-cli", version, about)]
@@ -44,6 +47,8 @@ enum Command {
     Export(export::Args),
     /// Serve the demo plant on loopback, and print a site.toml that reaches it
     Simulate(simulate::Args),
+    /// Print the script that lets a shell complete these commands
+    Completions(completions::Args),
 }
 
 fn main() -> ExitCode {
@@ -58,5 +63,6 @@ fn main() -> ExitCode {
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(&folder(), args),
         Command::Simulate(args) => simulate::run(&args).err().unwrap_or_default(),
+        Command::Completions(args) => completions::run(Cli::command(), &args),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use floorwatch_engine::view::{FleetQuery, LinkState, LiveValue, Tile};
@@ -24,7 +25,7 @@ pub fn run(folder: Option<PathBuf>, args: &Args) -> Result<(), ExitCode> {
     let stop = runtime.block_on(async { stop_signal::listen() }).map_err(|cause| Failure::Outside.because(cause))?;
     logging::start(&folder, true);
     let started = if args.demo { Engine::start_demo(&folder) } else { Engine::start(&folder) };
-    let engine = started.inspect_err(|_| logging::finish()).map_err(|cause| match cause {
+    let engine = started.map(Arc::new).inspect_err(|_| logging::finish()).map_err(|cause| match cause {
         StartError::Configuration(problems) => {
             output::show_problems(&problems);
             Failure::Input.into()
@@ -32,12 +33,16 @@ pub fn run(folder: Option<PathBuf>, args: &Args) -> Result<(), ExitCode> {
         StartError::Thread(_) => Failure::Outside.because(cause),
         _ => Failure::Input.because(cause),
     })?;
+    #[cfg(unix)]
+    crate::systemd::report_while_running(&engine);
     runtime.block_on(async {
         tokio::select! {
             () = stop => {}
             () = print_status(&engine), if args.demo => {}
         }
     });
+    #[cfg(unix)]
+    crate::systemd::report_stopping();
     engine.stop();
     logging::finish();
     Ok(())

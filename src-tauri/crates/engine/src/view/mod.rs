@@ -5,6 +5,7 @@ mod fleet;
 mod machine;
 mod overview;
 mod peers;
+mod pulse;
 mod remote;
 mod value;
 
@@ -12,5 +13,6 @@ pub use fleet::{Fleet, FleetGroup, FleetQuery, Tile};
 pub use machine::{LinkState, MachineQuery, MachineSummary, MachineView, TagRow};
 pub use overview::{Buffers, Overview};
 pub use peers::{FleetBrief, Gateways, RemoteAlarmPage, RemoteAlarmQuery, StandbyView};
+pub use pulse::Pulse;
 pub use remote::{RemoteOrigin, RemoteQuery, RemoteView};
 pub use value::LiveValue;

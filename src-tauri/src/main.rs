@@ -6,15 +6,17 @@ mod commands;
 mod failure;
 mod secrets;
 mod session;
+mod unattended;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use floorwatch_engine::{default_folder, demo_folder, logging, stop_signal};
-use tauri::{AppHandle, RunEvent};
+use floorwatch_engine::{default_folder, demo_folder, logging};
+use tauri::{Manager, RunEvent};
 
 use crate::session::{Mode, Session};
+use crate::unattended::{Instance, Presence, Unattended};
 
 #[derive(Parser)]
 #[command(version, about)]
@@ -25,6 +27,12 @@ struct Args {
     /// Run a simulated plant, in a folder of its own (--dir may name an empty one)
     #[arg(long)]
     demo: bool,
+    /// Start in the tray, or minimized where there is none
+    #[arg(long)]
+    minimized: bool,
+    /// Fill the screen, and keep the display on. Only quitting closes the window
+    #[arg(long, conflicts_with = "minimized")]
+    kiosk: bool,
 }
 
 fn main() -> ExitCode {
@@ -58,45 +66,49 @@ fn run(args: Args) -> Result<(), String> {
          or use `floorwatch-cli run` for the same gateway with no window."
     })?;
 
-    let (mode, session) = match args.dir.map(|dir| std::path::absolute(&dir).unwrap_or(dir)) {
-        dir if args.demo => (Mode::Demo, Session::new(default_folder(), dir.unwrap_or_else(demo_folder))),
-        dir => (Mode::Plant, Session::new(dir.unwrap_or_else(default_folder), demo_folder())),
+    let (mode, plant, demo) = match args.dir.map(|dir| std::path::absolute(&dir).unwrap_or(dir)) {
+        dir if args.demo => (Mode::Demo, default_folder(), dir.unwrap_or_else(demo_folder)),
+        dir => (Mode::Plant, dir.unwrap_or_else(default_folder), demo_folder()),
     };
+    let presence = match (args.kiosk, args.minimized) {
+        (true, _) => Presence::Kiosk,
+        (_, true) => Presence::Minimized,
+        _ => Presence::Window,
+    };
+    let context = tauri::generate_context!();
+    let Some(instance) = Instance::claim(&context.config().identifier, mode, &plant, &demo, !args.minimized)? else {
+        eprintln!("floorwatch: it is already running on this data folder.");
+        return Ok(());
+    };
+
+    let session = Session::new(plant, demo);
     let app = tauri::Builder::default()
         .plugin(tauri_plugin_dialog::init())
         .plugin(tauri_plugin_notification::init())
         .manage(session.clone())
         .invoke_handler(commands::handler())
-        .build(tauri::generate_context!())
+        .build(context)
         .map_err(|cause| format!("the window could not be opened: {cause}"))?;
-    quit_on_signal(app.handle().clone(), session.clone())
-        .map_err(|cause| format!("cannot listen for a request to stop: {cause}"))?;
-
+    unattended::start(app.handle(), instance, presence)
+        .map_err(|cause| format!("the window could not be opened: {cause}"))?;
     commands::notify_desktop(app.handle().clone(), session.clone())
         .map_err(|cause| format!("the system would not start another thread: {cause}"))?;
 
     // The first polls overlap the webview's slow start.
-    let starting = session.clone();
-    tauri::async_runtime::spawn_blocking(move || starting.open(mode));
+    let starting = app.handle().clone();
+    tauri::async_runtime::spawn_blocking(move || {
+        starting.state::<Session>().open(mode);
+        starting.state::<Unattended>().keep_awake();
+    });
 
-    app.run(move |_, event| {
-        if let RunEvent::Exit = event {
+    app.run(move |_, event| match event {
+        // The last window has gone, which happens only while it is being replaced.
+        RunEvent::ExitRequested { code: None, api, .. } => api.prevent_exit(),
+        RunEvent::Exit => {
             session.close();
             logging::finish();
         }
-    });
-    Ok(())
-}
-
-fn quit_on_signal(app: AppHandle, session: Session) -> std::io::Result<()> {
-    let runtime = tauri::async_runtime::handle();
-    let _context = runtime.inner().enter();
-    let signal = stop_signal::listen()?;
-    runtime.spawn(async move {
-        signal.await;
-        // Readings are stored first, so that a stuck window cannot cost them.
-        let _ = tauri::async_runtime::spawn_blocking(move || session.close()).await;
-        app.exit(0);
+        _ => {}
     });
     Ok(())
 }

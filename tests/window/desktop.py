@@ -1,4 +1,4 @@
-"""An X display and a session bus that belong to the tests alone."""
+"""An X display, a bus and a home folder that belong to the tests alone."""
 
 import re
 import shutil
@@ -38,14 +38,20 @@ class Desktop:
             bus_options = ["--nofork", "--print-address", f"--config-file={folder / 'bus.conf'}"]
             bus = Process([installed("dbus-daemon"), *bus_options], folder / "bus.log")
             started.callback(bus.stop)
+            address = _announced(bus, r"^(unix:.*)\n")
             self.env = {
                 "DISPLAY": ":" + _announced(display, r"^(\d+)\n"),
-                "DBUS_SESSION_BUS_ADDRESS": _announced(bus, r"^(unix:.*)\n"),
+                "DBUS_SESSION_BUS_ADDRESS": address,
+                # The app asks the system's bus to keep the PC awake.
+                "DBUS_SYSTEM_BUS_ADDRESS": address,
+                "HOME": str(folder),
+                **{f"XDG_{kind.upper()}_HOME": str(folder / kind) for kind in ("data", "config", "cache")},
                 "GDK_BACKEND": "x11",
                 "NO_AT_BRIDGE": "1",
                 # The locale that WebKit reports in a form which Intl refuses.
                 "LC_ALL": "C.UTF-8",
             }
+            self.display = display
             self._started = started.pop_all()
 
     def close(self) -> None:

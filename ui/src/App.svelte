@@ -10,11 +10,12 @@
   import Logo from './frame/Logo.svelte';
   import StartFailed from './screens/start/StartFailed.svelte';
   import Welcome from './screens/start/Welcome.svelte';
+  import Unattended from './screens/unattended/Unattended.svelte';
 
   const opening = new Action();
 
-  // The banner and the horn depend on it, so it is quick, and goes on while the window is hidden.
-  const session = poll(() => invoke<SessionStatus>('session_status'), 250, { whileHidden: true });
+  // The banner and the horn depend on it, so it is quick.
+  const session = poll(() => invoke<SessionStatus>('session_status'), 250);
   const status = $derived(session.value);
 
   async function open(mode: SessionMode, screen: 'fleet' | 'wizard' = 'fleet'): Promise<void> {
@@ -42,6 +43,7 @@
 {:else}
   <StartFailed failure={status.failure} onopen={open} />
 {/if}
+<Unattended {status} refresh={session.refresh} />
 
 <style>
   main {

@@ -6,6 +6,7 @@ mod fleet;
 mod history;
 mod session;
 mod setup;
+mod unattended;
 mod view;
 mod wizard;
 
@@ -20,6 +21,7 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
         Some("history") => history::handler()(invoke),
         Some("session") => session::handler()(invoke),
         Some("setup") => setup::handler()(invoke),
+        Some("unattended") => unattended::handler()(invoke),
         Some("view") => view::handler()(invoke),
         Some("wizard") => wizard::handler()(invoke),
         _ => false,

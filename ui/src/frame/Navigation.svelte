@@ -10,6 +10,7 @@
   import { go, navigation } from '$lib/navigation.svelte';
   import { href } from '$lib/route';
   import { theme } from '$lib/theme.svelte';
+  import QuitButton from '../screens/unattended/QuitButton.svelte';
   import Logo from './Logo.svelte';
 
   const SCREENS = [
@@ -43,6 +44,7 @@
   {/each}
   <span class="grow"></span>
   <Button variant="quiet" icon={dark ? Sun : Moon} label={dark ? 'Light theme' : 'Dark theme'} onclick={theme.toggle} />
+  <QuitButton />
 </nav>
 
 <style>

@@ -1,3 +1,4 @@
+import { on } from 'svelte/events';
 import { messageOf } from './invoke';
 import { startPolling } from './poller';
 
@@ -11,10 +12,11 @@ export interface Polled<T> {
 }
 
 /**
- * Keeps a snapshot fresh while the calling component is mounted. State that `fetch` reads before its first `await`
- * is tracked, and a change asks again at once. With `Infinity`, only such a change or `refresh` does.
+ * Keeps a snapshot fresh while the calling component is mounted and the window is in view. State that `fetch` reads
+ * before its first `await` is tracked, and a change asks again at once. With `Infinity`, only such a change or
+ * `refresh` does.
  */
-export function poll<T>(fetch: () => Promise<T>, everyMs = 500, { whileHidden = false } = {}): Polled<T> {
+export function poll<T>(fetch: () => Promise<T>, everyMs = 500): Polled<T> {
   let value = $state.raw<T>();
   let error = $state<string>();
   let lost = $state(false);
@@ -37,9 +39,12 @@ export function poll<T>(fetch: () => Promise<T>, everyMs = 500, { whileHidden = 
         },
         overdue: () => (lost = true),
       },
-      () => document.hidden && !whileHidden,
+      () => document.hidden,
     );
   });
+
+  // A window that comes back must not go on showing what it held when it was hidden.
+  $effect(() => on(document, 'visibilitychange', () => Number.isFinite(everyMs) && !document.hidden && round++));
 
   return {
     get value() {

@@ -10,6 +10,7 @@
   import { poll } from '$lib/poll.svelte';
   import NotificationSetup from '../alarms/NotificationSetup.svelte';
   import FleetSetup from '../remote/FleetSetup.svelte';
+  import ThisPcSetup from '../unattended/ThisPcSetup.svelte';
   import GatewaySetup from './GatewaySetup.svelte';
   import MachineSetup from './MachineSetup.svelte';
   import ProfileList from './ProfileList.svelte';
@@ -33,6 +34,7 @@
     { value: 'notifications', label: 'Notifications' },
     { value: 'storage', label: 'Storage' },
     { value: 'gateway', label: 'Gateway' },
+    { value: 'pc', label: 'This PC' },
   ];
 
   // Read anew at each step, so that a form never opens on what the file held before someone edited it.
@@ -50,12 +52,14 @@
     <Tabs label="Setup" tabs={TABS} value={tab} onchange={(to) => go({ screen: 'setup', tab: to })} />
   {/snippet}
 
-  {#if overview.demo}
+  {#if overview.demo && tab !== 'pc'}
     <Notice tone="neutral">
       These are the demo’s settings. Change what you like: they are made anew at its next start.
     </Notice>
   {/if}
-  {#if read.error}
+  {#if tab === 'pc'}
+    <ThisPcSetup demo={overview.demo} />
+  {:else if read.error}
     <Notice title="The settings cannot be edited here until site.toml is mended">
       {read.error}
       {#snippet actions()}<Button onclick={read.refresh}>Read it again</Button>{/snippet}

@@ -2,6 +2,7 @@
 <script lang="ts">
   import type { Snippet } from 'svelte';
   import Logo from '../../frame/Logo.svelte';
+  import QuitButton from '../unattended/QuitButton.svelte';
 
   let { title, text, children }: { title: string; text: string; children: Snippet } = $props();
 </script>
@@ -15,6 +16,7 @@
     </header>
     {@render children()}
   </div>
+  <span><QuitButton /></span>
 </main>
 
 <style>
@@ -29,6 +31,11 @@
     margin: auto;
     gap: var(--space-4);
     overflow-wrap: anywhere;
+  }
+  span {
+    position: fixed;
+    bottom: var(--space-1);
+    left: 18px;
   }
   header {
     margin-bottom: var(--space-2);

@@ -24,7 +24,7 @@
 
   onMount(() => {
     const home = folder;
-    void opening.run(async () => (wizard = await openWizard(home, edit)));
+    void opening.run(async () => (wizard = await openWizard(home, isUnsaved, edit)));
     const unguard = guardLeaving((to) => {
       if (decision || !isUnsaved()) return true;
       leavingFor = to;

@@ -7,10 +7,12 @@ import { Wizard } from './wizard.svelte';
 /** By the data folder and the machine's name, which is empty for a new one. */
 const waiting = new Map<string, Wizard>();
 let closing: Promise<unknown> = Promise.resolve();
+let isOpenUnsaved: (() => boolean) | undefined;
 
 const keyOf = (folder: string, name = ''): string => JSON.stringify([folder, name]);
 
-export async function openWizard(folder: string, name?: string): Promise<Wizard> {
+export async function openWizard(folder: string, isUnsaved: () => boolean, name?: string): Promise<Wizard> {
+  isOpenUnsaved = isUnsaved;
   await closing;
   await invoke('wizard_open');
   const kept = waiting.get(keyOf(folder, name));
@@ -19,9 +21,15 @@ export async function openWizard(folder: string, name?: string): Promise<Wizard>
 }
 
 export function closeWizard(folder: string, keep?: Wizard): void {
+  isOpenUnsaved = undefined;
   if (keep) waiting.set(keyOf(folder, keep.replacing), keep);
   // It fails only once the gateway has stopped, which ends the wizard's work too.
   closing = invoke('wizard_close', { keepPasswords: waiting.size > 0 }).catch(() => undefined);
+}
+
+/** On the screen, or kept for later. */
+export function hasUnsavedDraft(): boolean {
+  return waiting.size > 0 || isOpenUnsaved?.() === true;
 }
 
 export async function removeMachine(name: string): Promise<void> {

@@ -1,0 +1,128 @@
+//! The round that keeps the tray true, answers other launches, and revives the page.
+
+use std::io;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::thread::{Builder, sleep};
+use std::time::Duration;
+
+use tauri::{AppHandle, Manager};
+
+use super::standing::Standing;
+use super::tray::{self, Tray};
+use super::watchdog::Remedy;
+use super::{Instance, Unattended, icon, quit, window};
+use crate::session::Session;
+
+const ROUND: Duration = Duration::from_millis(500);
+/// With no word from the gateway for this many rounds, the icon stops vouching for it.
+const OVERDUE_ROUNDS: u32 = 8;
+const TRAY_CHECK_ROUNDS: u64 = 10;
+/// Further revivals of a page that keeps dying would only fill the log.
+const LOGGED_REVIVALS: usize = 5;
+
+struct Watch {
+    app: AppHandle,
+    instance: Instance,
+    tray: Option<Tray>,
+    standings: Receiver<Standing>,
+    standing: Standing,
+    /// What the icons show. `None` has them set anew.
+    shown: Option<Standing>,
+    unanswered: u32,
+}
+
+pub fn start(app: AppHandle, instance: Instance, tray: Option<Tray>) -> io::Result<()> {
+    // The gateway is asked on a thread apart, so that a stuck one cannot leave the icon looking calm.
+    let (sender, standings) = sync_channel(1);
+    let session = app.state::<Session>().inner().clone();
+    Builder::new().name("standing".into()).spawn(move || {
+        while sender.send(Standing::of(&session)).is_ok() {
+            sleep(ROUND);
+        }
+    })?;
+    let watch = Watch { app, instance, tray, standings, standing: Standing::starting(), shown: None, unanswered: 0 };
+    Builder::new().name("unattended".into()).spawn(move || watch.run()).map(drop)
+}
+
+impl Watch {
+    fn run(mut self) {
+        let app = self.app.clone();
+        let unattended = app.state::<Unattended>();
+        for round in 1.. {
+            sleep(ROUND);
+            if unattended.quitting.load(Ordering::Relaxed) {
+                return;
+            }
+            self.follow_gateway(&unattended);
+            self.show_standing();
+            if self.instance.is_wanted() {
+                window::show(&app);
+            }
+            if round % TRAY_CHECK_ROUNDS == 0 && unattended.in_tray.load(Ordering::Relaxed) && !tray::is_shown(&app) {
+                window::minimize(&app);
+            }
+            match unattended.page.check(ROUND) {
+                Some(Remedy::Revive { crashed, earlier }) => self.revive(crashed, earlier),
+                Some(Remedy::QuitWithoutPage) => quit::ask_without_page(&app),
+                None => {}
+            }
+        }
+    }
+
+    fn follow_gateway(&mut self, unattended: &Unattended) {
+        self.unanswered = self.unanswered.saturating_add(1);
+        let now = match self.standings.try_iter().last() {
+            Some(answer) => {
+                self.unanswered = 0;
+                answer
+            }
+            None if self.unanswered == OVERDUE_ROUNDS => Standing::silent(),
+            None => return,
+        };
+        let was = std::mem::replace(&mut self.standing, now);
+        let now = &self.standing;
+        if (now.horn, now.mode) != (was.horn, was.mode) {
+            unattended.page.nudge();
+        }
+        if now.needs_a_person() && !was.needs_a_person() {
+            window::show_unless_in_view(&self.app);
+        }
+        if let Some(mode) = now.mode {
+            self.instance.follow(mode);
+        }
+    }
+
+    /// What fails, as on a full disk, is tried again in the next round.
+    fn show_standing(&mut self) {
+        if self.shown.as_ref() != Some(&self.standing) {
+            let was = self.shown.take();
+            let words = self.tray.as_ref().map_or(Ok(()), |tray| tray.set_words(&self.standing.words));
+            let icons = if was.is_some_and(|was| was.mark == self.standing.mark) { Ok(()) } else { self.set_icons() };
+            self.shown = words.and(icons).ok().map(|()| self.standing.clone());
+        }
+    }
+
+    /// The window's too, since with no tray the task bar is all that is in view.
+    fn set_icons(&self) -> tauri::Result<()> {
+        let Some(image) = icon::of(self.standing.mark).or_else(|| self.app.default_window_icon().cloned()) else {
+            return Ok(());
+        };
+        if let Some(window) = window::find(&self.app) {
+            window.set_icon(image.clone())?;
+        }
+        self.tray.as_ref().map_or(Ok(()), |tray| tray.set_icon(image))
+    }
+
+    fn revive(&mut self, crashed: bool, earlier: usize) {
+        let revived = window::revive(&self.app, earlier > 0);
+        self.shown = None;
+        if earlier < LOGGED_REVIVALS {
+            let fault = if crashed { "crashed" } else { "stopped answering" };
+            match revived {
+                Ok(()) => tracing::warn!("the window's page {fault}, and is being loaded again; the gateway ran on"),
+                Err(cause) => tracing::error!("the window's page {fault}, and could not be loaded again: {cause}"),
+            }
+        }
+    }
+}

@@ -6,6 +6,10 @@ OVEN = '[data-machine="oven"]'
 STRIP = '[data-strip="remote"]'
 
 
+def is_quiet(window):
+    return "Silence" in window.text("header button:disabled")
+
+
 def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker, subscriber, plc, own, tmp_path):
     gateway.add_uplink(broker.port)
     gateway.save()
@@ -34,6 +38,15 @@ def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker,
     window.wait_for("Running", OVEN)
     assert window.count(f"{OVEN} [data-remote]") == 1
     window.wait_for("Remote: Too <b>hot texas · Firing · oven · Active, unacknowledged", STRIP)
+    window.press("Silence")
+    wait_until(lambda: is_quiet(window), "the horn to stop")
+    plc.set(0, 600)
+    window.wait_for("Returned", STRIP)
+    assert is_quiet(window)
+    plc.set(0, 725)
+    wait_until(lambda: not is_quiet(window), "the next occurrence to sound")
+    window.press("Silence")
+    wait_until(lambda: is_quiet(window), "the horn to stop")
 
     remote.kill()
     window.wait_for("Gateway offline", OVEN)
@@ -41,6 +54,9 @@ def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker,
     window.click(STRIP)
     window.wait_for("Unknown; was raised", '[data-alarm="Too <b>hot"]')
     window.wait_for("Active", '[data-alarm="Gateway offline"]')
+    wait_until(lambda: not is_quiet(window), "a lost gateway to sound")
+    window.press("Sound the horn here")
+    wait_until(lambda: is_quiet(window), "this PC to leave remote alarms to others")
     window.click('[data-alarm="Too <b>hot"]')
     window.wait_for("Stale", '[data-tag="temp"]')
     window.press("Delivery")

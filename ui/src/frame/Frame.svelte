@@ -45,10 +45,7 @@
   <Navigation />
   <div class="column grow">
     <header>
-      <AlarmBanner
-        amongOthers={overview.fleet !== null || overview.standby?.polling === false}
-        summary={overview.alarms}
-      />
+      <AlarmBanner {overview} />
       {#if lost}
         <strong class="row lost" role="alert" data-tone="unknown">
           The gateway is not answering this window, so nothing shown is live. If this lasts, restart Floorwatch.

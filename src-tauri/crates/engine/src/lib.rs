@@ -1,6 +1,7 @@
 //! Starts and supervises the gateway; the only API that the app and the command line see.
 
 pub mod commission;
+mod calls;
 mod engine;
 mod folder;
 mod gateway;

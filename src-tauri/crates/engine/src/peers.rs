@@ -6,8 +6,9 @@ use std::time::Instant;
 use floorwatch_fleet::{Pair, Pairing, Watching};
 use floorwatch_model::Site;
 use floorwatch_uplink::StandbyState;
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
+use crate::calls::Calls;
 use crate::gateway::Gateway;
 use crate::machine::Machine;
 
@@ -15,6 +16,7 @@ use crate::machine::Machine;
 pub(crate) struct Peers {
     watching: RwLock<Option<Arc<Watching>>>,
     pub(crate) pairing: RwLock<Option<Pairing>>,
+    pub(crate) calls: Mutex<Calls>,
 }
 
 impl Peers {

@@ -4,7 +4,7 @@
   import CircleCheck from '@lucide/svelte/icons/circle-check';
   import VolumeOff from '@lucide/svelte/icons/volume-off';
   import Button from '$components/Button.svelte';
-  import type { AlarmSummary } from '$generated/AlarmSummary';
+  import type { Overview } from '$generated/Overview';
   import { Action } from '$lib/action.svelte';
   import { now } from '$lib/clock';
   import { formatAge, formatCount } from '$lib/format';
@@ -14,16 +14,21 @@
   import AlarmMark from './AlarmMark.svelte';
   import { horn, sound, warmUp } from './horn.svelte';
   import type { Request } from './request';
-  import { deviceWord, stands, stateWord } from './words';
+  import { SEVERITIES, deviceWord, stands, stateWord } from './words';
 
-  /** `amongOthers` is set where other gateways have alarms of their own. */
-  let { summary, amongOthers }: { summary: AlarmSummary; amongOthers: boolean } = $props();
+  let { overview }: { overview: Overview } = $props();
+  /** The last call of another gateway that was silenced. */
+  let silenced = $state(0);
   let request = $state.raw<Request>();
   const silencing = new Action();
 
+  const summary = $derived(overview.alarms);
+  const amongOthers = $derived(overview.fleet !== null || overview.standby?.polling === false);
+  const calls = $derived((horn.remote && overview.fleet?.calls) || []);
   const top = $derived(summary.top);
   const tone = $derived(top ? (stands(top) ? top.severity : 'unknown') : summary.unknown ? 'unknown' : 'neutral');
-  const sounding = $derived(summary.horn && horn.soundsFor(summary.horn) ? summary.horn : null);
+  const calling = $derived([summary.horn, ...calls.map(({ severity, number }) => number > silenced && severity)]);
+  const sounding = $derived(SEVERITIES.find((severity) => calling.includes(severity) && horn.soundsFor(severity)));
   const counts = $derived([
     { word: 'unacked', name: 'unacknowledged', count: summary.unacknowledged },
     { word: 'active', name: 'active', count: summary.active },
@@ -45,7 +50,10 @@
     };
   });
 
-  const silence = (): Promise<boolean> => silencing.run(() => invoke('alarms_silence', { asOf: summary.last_event }));
+  function silence(): void {
+    silenced = Math.max(silenced, ...calls.map(({ number }) => number));
+    void silencing.run(() => invoke('alarms_silence', { asOf: summary.last_event }));
+  }
 </script>
 
 <section class="row" class:calls={top?.unacknowledged} aria-label="Alarm banner" data-tone={tone}>
@@ -55,7 +63,7 @@
       <span class="grow text">
         <strong class="truncate" aria-live={top.unacknowledged ? 'assertive' : 'off'}>{top.title}</strong>
         <span class="small truncate">
-          {deviceWord(top.device)} · {stateWord(top)}
+          <bdi>{deviceWord(top.device)}</bdi> · {stateWord(top)}
           {#if stands(top) && top.raised_ms !== null}· raised {formatAge(now() - top.raised_ms)} ago{/if}
           {#if stands(top) && !top.unacknowledged}· acknowledged{/if}
         </span>

@@ -38,8 +38,8 @@
   {#snippet tools()}
     {#if tab === 'statistics'}
       <Select compact label="Time" options={RANGES} bind:value={hours} />
-    {:else if tab !== 'remote'}
-      {#if device !== undefined}
+    {:else}
+      {#if device !== undefined && tab !== 'remote'}
         <Button pressed icon={X} title="Show every machine" onclick={() => go({ screen: 'alarms', tab })}>
           <span class="truncate">Only {deviceWord(device)}</span>
         </Button>

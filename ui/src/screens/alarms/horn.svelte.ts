@@ -26,8 +26,18 @@ const RETRY_MS = 60_000;
 let mute = $state(false);
 let level = $state(HORN_LEVELS.find(({ value }) => value === localStorage.getItem('horn'))?.value ?? 'low');
 
-/** The least severity that sounds on this PC. */
+let remote = $state(localStorage.getItem('horn-remote') !== 'off');
+
 export const horn = {
+  /** Whether other gateways' alarms sound here too. */
+  get remote(): boolean {
+    return remote;
+  },
+  set remote(on: boolean) {
+    remote = on;
+    localStorage.setItem('horn-remote', on ? 'on' : 'off');
+  },
+  /** The least severity that sounds on this PC. */
   get level(): HornLevel {
     return level;
   },

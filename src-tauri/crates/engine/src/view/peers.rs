@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
 use crate::Engine;
+use crate::calls::RemoteCall;
 
 const MAX_ROWS: usize = 200;
 
@@ -24,6 +25,8 @@ pub struct FleetBrief {
     pub alarms: usize,
     pub unacknowledged: usize,
     pub top: Option<RemoteAlarm>,
+    /// For the horn.
+    pub calls: Vec<RemoteCall>,
 }
 
 #[derive(Debug, Clone, Serialize, TS)]
@@ -117,6 +120,7 @@ impl Engine {
                 blind: health.fault.filter(|_| health.broker.is_none()),
                 alarms: alarms.len(),
                 unacknowledged: alarms.iter().filter(|alarm| alarm.unacknowledged).count(),
+                calls: self.gateway.peers.calls.lock().among(&alarms),
                 top: alarms.into_iter().min_by_key(rank),
             }
         }))

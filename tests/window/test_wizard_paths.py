@@ -52,7 +52,10 @@ def test_a_range_is_scanned_and_a_sunspec_device_gives_its_own_tags(launch, own,
     save(window, "inverter-1")
     window.wait_for("2321.5 W", '[data-good="true"]')
     (file,) = folder.glob("profiles/*.json")
-    assert {(tag["interval"], tag["deadband"]) for tag in json.loads(file.read_text())["tags"]} == {(2, 0.5)}
+    tags = json.loads(file.read_text())["tags"]
+    factors = {tag.get("scale_tag") for tag in tags}
+    changed = {(tag["name"] in factors, tag["interval"], tag.get("deadband")) for tag in tags}
+    assert changed == {(False, 2, 0.5), (True, 2, None)}
 
 
 def test_a_profile_is_picked_then_a_workbook_a_narrowed_search_and_advice_are_taken(launch, plc, tmp_path):

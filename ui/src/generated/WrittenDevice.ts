@@ -10,4 +10,8 @@ export type WrittenDevice = { name: string,
 /**
  * The profile's key, which is its file's name.
  */
-profile: string, protocol?: string, byte_order?: ByteOrder, serial_number?: Literal, area?: string, line?: string, enabled?: boolean, link: WrittenLink, };
+profile: string, protocol?: string, byte_order?: ByteOrder, serial_number?: Literal, area?: string, line?: string, enabled?: boolean, link: WrittenLink, 
+/**
+ * The keys of `link` that differ for a second address.
+ */
+backup?: WrittenLink, };

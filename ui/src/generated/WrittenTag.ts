@@ -53,6 +53,10 @@ invalid?: Array<Literal>,
  */
 interval?: number, 
 /**
+ * OPC UA: the changes that the server keeps between publications.
+ */
+queue_size?: number, 
+/**
  * Reports only changes.
  */
 compare?: boolean, 

@@ -1,5 +1,14 @@
 import { expect, test } from 'vitest';
-import { formatAge, formatBytes, formatDuration, formatMoment, formatPercent, plural, sentence } from './format';
+import {
+  dotted,
+  formatAge,
+  formatBytes,
+  formatDuration,
+  formatMoment,
+  formatPercent,
+  plural,
+  sentence,
+} from './format';
 
 test('ages round down, and a clock that stepped back gives none', () => {
   expect([-5000, 59_999, 60_000, 3_600_000, 12_000_000, 187_200_000, 3.5e9].map(formatAge)).toEqual([
@@ -35,4 +44,8 @@ test('words', () => {
   expect(sentence('did you mean `float`?')).toBe('Did you mean “float”?');
   expect([plural(1, 'tag'), plural(65534, 'tag')]).toEqual(['1 tag', '65,534 tags']);
   expect(['no answer', 'site.toml is empty.'].map(sentence)).toEqual(['No answer.', 'site.toml is empty.']);
+});
+
+test('a name that runs right to left keeps to its own place', () => {
+  expect(dotted('ohio', null, 'خط', false, '2')).toBe('ohio · \u2068خط\u2069 · 2');
 });

@@ -65,9 +65,21 @@ export function formatPercent(fraction: number): string {
   return `${fraction < 1 ? Math.min(99, Math.round(fraction * 100)) : Math.round(fraction * 100)}%`;
 }
 
+const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
+
+/** Keeps an Arabic or Hebrew name from drawing the figures and names beside it into its own direction. */
+export function isolated(name: string): string {
+  return RIGHT_TO_LEFT.test(name) ? `\u2068${name}\u2069` : name;
+}
+
+/** Those of the parts that are there, with dots between. */
+export function dotted(...parts: (string | false | null | undefined)[]): string {
+  return parts.flatMap((part) => (part ? isolated(part) : [])).join(' · ');
+}
+
 /** The engine marks names with backticks, as suits a terminal. */
 export function withQuotes(message: string): string {
-  return message.replace(/`([^`\n]*)`/g, '“$1”');
+  return message.replace(/`([^`\n]*)`/g, (_, name: string) => `“${isolated(name)}”`);
 }
 
 /** A message of the engine as a sentence. One that opens with a name or a key keeps its case. */

@@ -52,6 +52,9 @@ pub struct WrittenDevice {
     pub enabled: Option<bool>,
     #[serde(default)]
     pub link: WrittenLink,
+    /// The keys of `link` that differ for a second address.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backup: Option<WrittenLink>,
 }
 
 impl WrittenDevice {

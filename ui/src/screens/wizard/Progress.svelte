@@ -3,7 +3,7 @@
   import Button from '$components/Button.svelte';
   import Meter from '$components/Meter.svelte';
   import Notice from '$components/Notice.svelte';
-  import { sentence } from '$lib/format';
+  import { inFieldWords } from './wording';
   import type { Work } from './work.svelte';
 
   let { work, label }: { work: Work<T>; label: string } = $props();
@@ -19,7 +19,7 @@
     <Button onclick={() => work.stop()}>Stop</Button>
   </div>
 {:else if work.error}
-  <Notice>{sentence(work.error)}</Notice>
+  <Notice>{inFieldWords(work.error)}</Notice>
 {/if}
 
 <style>

@@ -39,42 +39,33 @@
   }
 </script>
 
-<div class="sheet" class:tight style:--columns={columns} bind:this={frame}>
+<div class="pane" class:tight style:--columns={columns} bind:this={frame}>
   <VirtualList {label} {count} {rowHeight} {resetOn} bind:range>
-    {#snippet header()}<div class="line titles caption">{@render titles()}</div>{/snippet}
-    {#snippet row(index)}<div class="line" data-row={index}>{@render cells(index)}</div>{/snippet}
+    {#snippet header()}<div class="list-row titles caption">{@render titles()}</div>{/snippet}
+    {#snippet row(index)}<div class="list-row" data-row={index}>{@render cells(index)}</div>{/snippet}
   </VirtualList>
 </div>
 
 <style>
-  .sheet {
-    display: flex;
+  .pane {
     min-height: 140px;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
     border: 1px solid var(--line);
     border-radius: var(--radius);
   }
-  .line {
-    display: grid;
-    height: 100%;
-    align-items: center;
+  .list-row {
     padding: 0 var(--space-3);
-    border-bottom: 1px solid var(--line);
-    column-gap: var(--space-3);
     grid-template-columns: var(--columns);
   }
-  .line:not(.titles) {
+  .list-row:not(.titles) {
     font-size: 14px;
     grid-template-rows: 100%;
   }
-  .titles {
+  .list-row.titles {
     height: auto;
     min-height: 34px;
     background: var(--surface-2);
   }
-  .tight .line {
+  .tight .list-row {
     padding: 0;
     column-gap: 0;
   }

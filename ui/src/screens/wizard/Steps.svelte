@@ -22,8 +22,8 @@
 
   const reviewed = poll(() => {
     // A link that is half typed is the form's to point out, and must not hide the tags' mistakes.
-    const { reading, lack } = wizard;
-    const draft = lack ? { ...reading, device: { ...reading.device, link: {} } } : reading;
+    const { reading, lack, backup } = wizard;
+    const draft = { ...reading, device: { ...reading.device, ...(lack ? { link: {} } : { backup }) } };
     return invoke<WizardReview>('wizard_review', { draft });
   }, Infinity);
   const review = $derived(reviewed.value);

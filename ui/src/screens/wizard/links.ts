@@ -13,8 +13,11 @@ export interface LinkField {
   unit?: string;
   choices?: Record<string, string>;
 
+  /** Makes it a switch, which is off unless stated. */
+  flag?: boolean;
+  hint?: string;
   wide?: boolean;
-  /** Hidden until asked for, or set. */
+  /** Stands under Advanced. */
   rare?: boolean;
 }
 
@@ -38,10 +41,12 @@ const span = (key: keyof WrittenLink, label: string, usual: string): LinkField =
 const timeout = (usual: string): LinkField => span('response_timeout_ms', 'Timeout', usual);
 const reads: LinkField[] = [
   span('request_gap_ms', 'Pause between requests', '0'),
-  { key: 'retries', label: 'Retries', usual: 'Default', range: [0, 255], rare: true },
+  { key: 'retries', label: 'Retries', usual: '2', range: [0, 255], rare: true },
   { key: 'max_registers', label: 'Largest read', usual: 'Default', range: [1, 125], rare: true },
   { key: 'max_gap', label: 'Unlisted registers in a read', usual: 'Default', range: [0, 65535], rare: true },
 ];
+const flag = (key: keyof WrittenLink, label: string): LinkField => ({ key, label, usual: '', flag: true, rare: true });
+const ownBus = flag('own_bus', 'No other gateway is on this bus');
 const socket = [
   host,
   port('502'),
@@ -52,8 +57,12 @@ const socket = [
 ];
 
 const FIELDS: Record<string, LinkField[]> = {
-  'modbus-tcp': socket,
-  'modbus-rtu-over-tcp': socket,
+  'modbus-tcp': [
+    ...socket,
+    { key: 'pipeline', label: 'Requests in flight', usual: '1', range: [1, 64], rare: true },
+    flag('lenient_header', 'Accept a wrong transaction or unit id'),
+  ],
+  'modbus-rtu-over-tcp': [...socket, ownBus],
   'modbus-rtu': [
     { key: 'port', label: 'Serial port', example: 'COM3 or /dev/ttyUSB0', wide: true },
     unit,
@@ -62,13 +71,15 @@ const FIELDS: Record<string, LinkField[]> = {
     { key: 'stop_bits', label: 'Stop bits', usual: '1', range: [1, 2] },
     timeout('500'),
     ...reads,
+    span('byte_timeout_ms', 'Longest pause in a reply', '30'),
+    ownBus,
   ],
   'ethernet-ip': [
     host,
     port('44818'),
     { key: 'cpu', label: 'Controller', usual: 'compactlogix', choices: CPUS },
     { key: 'slot', label: 'Slot', usual: '0', range: [0, 99] },
-    timeout('Default'),
+    timeout('2000'),
   ],
   'ethernet-ip-io': [
     host,
@@ -78,7 +89,7 @@ const FIELDS: Record<string, LinkField[]> = {
     { key: 'heartbeat_assembly', label: 'Heartbeat assembly', range: [1, 65535], example: 'The input-only one' },
     { key: 'config_assembly', label: 'Configuration assembly', usual: '1', range: [0, 65535] },
     { ...span('rpi_ms', 'Packet interval (RPI)', '100'), rare: false },
-    timeout('Default'),
+    timeout('2000'),
   ],
   opcua: [
     { key: 'url', label: 'Endpoint', example: 'opc.tcp://192.0.2.10:4840', wide: true },
@@ -87,8 +98,33 @@ const FIELDS: Record<string, LinkField[]> = {
   ],
 };
 
+/** A key's label, as the first protocol that has it gives it. */
+export const LINK_LABELS = Object.fromEntries(
+  Object.values(FIELDS)
+    .flat()
+    .reverse()
+    .map(({ key, label }) => [key, label]),
+);
+
 export function linkFields(protocol: string): LinkField[] {
   return FIELDS[protocol] ?? [];
+}
+
+const BACKUP_HINT = 'Polled while the first address is down.';
+
+/** The keys of `backup`. A serial port has none. */
+export function backupFields(protocol: string): LinkField[] {
+  if (protocol === 'modbus-rtu') return [];
+  if (protocol === 'opcua') {
+    return [
+      { key: 'url', label: 'Backup endpoint', usual: 'None', hint: BACKUP_HINT, wide: true },
+      { key: 'server_fingerprint', label: 'Backup’s SHA-256 fingerprint', usual: 'The same', wide: true },
+    ];
+  }
+  return [
+    { key: 'host', label: 'Backup host', usual: 'None', hint: BACKUP_HINT },
+    { ...port('The same'), label: 'Backup port' },
+  ];
 }
 
 /** Protocols of one family address their tags alike, so they can share a profile. */
@@ -104,8 +140,8 @@ export function fieldMistake({ range, unit }: LinkField, value: unknown): string
 }
 
 /** What still keeps this link from being tried. */
-export function linkLack(protocol: string, link: WrittenLink): string | undefined {
-  for (const field of linkFields(protocol)) {
+export function linkLack(fields: LinkField[], link: WrittenLink): string | undefined {
+  for (const field of fields) {
     if (field.usual === undefined && isBlank(link[field.key])) return `Fill in “${field.label}”.`;
     if (fieldMistake(field, link[field.key])) return `Correct “${field.label}”.`;
   }

@@ -1,6 +1,6 @@
 import type { WizardReview } from '$generated/WizardReview';
-import { sentence } from '$lib/format';
 import type { Step } from './wizard.svelte';
+import { inFieldWords } from './wording';
 
 export interface Mistake {
   step: Step;
@@ -31,7 +31,7 @@ export function sortMistakes(
   const all = (review?.mistakes ?? [])
     .filter(({ part }) => (part === 'link' ? !linkLack : tags > 0))
     .map(({ part, row, message, is_error }): Mistake => {
-      return { step: STEP_OF[part], row, text: sentence(message), isError: is_error };
+      return { step: STEP_OF[part], row, text: inFieldWords(message, part), isError: is_error };
     });
   if (linkLack) all.push(error('Identify', linkLack));
   if (failure) all.push(error('Tags', failure));

@@ -9,7 +9,7 @@ import type { WrittenDevice } from '$generated/WrittenDevice';
 import type { WrittenLink } from '$generated/WrittenLink';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import { invoke } from '$lib/invoke';
-import { familyOf, linkLack, stated } from './links';
+import { backupFields, familyOf, linkFields, linkLack, stated } from './links';
 import { addTags } from './tags/merge';
 import { flatten } from './tags/rows';
 import { Work } from './work.svelte';
@@ -26,8 +26,8 @@ interface Tags {
 const UNDO_STEPS = 100;
 
 /** The same for equal settings, in whatever order they were given, and whether or not a blank one is there. */
-function settingsText({ link, ...rest }: WrittenDevice): string {
-  return JSON.stringify([rest, link].map((keys) => Object.entries(stated(keys)).sort()));
+function settingsText({ link, backup = {}, ...rest }: WrittenDevice): string {
+  return JSON.stringify([rest, link, backup].map((keys) => Object.entries(stated(keys)).sort()));
 }
 
 /** All that the user has said so far. The steps keep nothing of worth themselves, so moving between them is free. */
@@ -54,7 +54,7 @@ export class Wizard {
   #undo = $state.raw<Tags[]>([]);
   /** The `#addressing` for which the user has seen the right values. */
   #confirmed = $state<string>();
-  #links: Record<string, WrittenLink> = {};
+  #links: Record<string, Pick<WrittenDevice, 'link' | 'backup'>> = {};
   #opened: { device: WrittenDevice; tags: Tags };
 
   constructor(saved?: MachineDraft) {
@@ -77,9 +77,16 @@ export class Wizard {
   readonly isModbus = $derived(familyOf(this.protocol) === 'modbus');
   /** The machine's own settings over its profile's. */
   readonly link = $derived<WrittenLink>({ ...this.profile.link, ...stated(this.device.link) });
-  readonly lack = $derived(linkLack(this.protocol, this.link));
+  /** Undefined while its fields are empty. */
+  readonly backup = $derived.by(() => {
+    const keys = stated(this.device.backup ?? {});
+    return Object.keys(keys).length > 0 ? keys : undefined;
+  });
+  readonly lack = $derived(
+    linkLack(linkFields(this.protocol), this.link) ?? linkLack(backupFields(this.protocol), this.backup ?? {}),
+  );
 
-  /** Leaves out the names, so that typing one restarts nothing. */
+  /** Leaves out the names, so that typing one restarts nothing, and the backup, so that a trial proves the first address. */
   readonly reading = $derived.by<MachineDraft>(() => ({
     device: {
       name: '',
@@ -123,7 +130,8 @@ export class Wizard {
 
   get draft(): MachineDraft {
     const { name, profile } = this.device;
-    return { ...this.reading, device: { ...stated(this.device), ...this.reading.device, name: name.trim(), profile } };
+    const device = { ...stated(this.device), ...this.reading.device, name: name.trim(), profile, backup: this.backup };
+    return { ...this.reading, device };
   }
 
   get isChanged(): boolean {
@@ -162,13 +170,14 @@ export class Wizard {
 
   /** Each protocol remembers its settings, so that trying another loses none. */
   setProtocol(protocol: string): void {
-    const { link } = this.device;
-    this.#links[this.protocol] = $state.snapshot(link);
+    const { link, backup } = this.device;
+    this.#links[this.protocol] = $state.snapshot({ link, backup });
     const sameKeys = [protocol, this.protocol].every((name) => name.endsWith('tcp'));
     const host = ['modbus-rtu', 'opcua'].includes(protocol) ? undefined : link.host;
     const carried = sameKeys ? { host, port: link.port, unit_id: link.unit_id } : { host };
-    this.device.link = this.#links[protocol] ?? carried;
-    this.device.protocol = protocol;
+    Object.assign(this.device, this.#links[protocol] ?? { link: carried, backup: sameKeys ? backup : undefined }, {
+      protocol,
+    });
   }
 
   choose(found: FoundDevice): void {
@@ -178,6 +187,7 @@ export class Wizard {
       this.found = found;
       this.device.protocol = found.protocol;
       this.device.link = { ...found.link };
+      this.device.backup = undefined;
       // A device's `serial_number` is a whole number.
       this.device.serial_number = /^\d+$/.test(found.serial_number ?? '') ? (found.serial_number ?? '') : undefined;
     }

@@ -35,7 +35,8 @@ impl Commissioner {
         let taken: HashSet<_> = written.iter().filter_map(|device| text_of(device, "name")).collect();
         let names = following_names(name).filter(|name| !taken.contains(name.as_str()));
         let copy = |(distance, name)| {
-            let mut copy = WrittenDevice { name, serial_number: None, ..draft.device.clone() };
+            // The backup address leads to the original.
+            let mut copy = WrittenDevice { name, serial_number: None, backup: None, ..draft.device.clone() };
             // Each server has its own certificate.
             copy.link.server_fingerprint = None;
             let moved = move_along(&link, &mut copy, step, distance)?.to_string();

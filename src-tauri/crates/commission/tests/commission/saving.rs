@@ -73,6 +73,22 @@ fn a_new_machine_and_its_profile_are_saved_together_or_not_at_all() {
 }
 
 #[test]
+fn a_backup_address_is_saved_and_removed_but_never_copied() {
+    let (folder, commissioner) = site();
+    let mut draft = draft(502, json!({"tags": [{"name": "t", "addr": 40001, "type": "float"}]}));
+    (draft.device.name, draft.device.link.host) = ("press-1".into(), Some("192.0.2.10".into()));
+    draft.device.backup = serde_json::from_value(json!({"host": "192.0.2.110"})).unwrap();
+    commissioner.save(&draft, false).unwrap();
+    assert!(read(&folder, "site.toml").contains(r#"backup = { host = "192.0.2.110" }"#));
+    assert_eq!(commissioner.plan_copies("press-1", 1, CopyStep::Address).unwrap()[0].backup, None);
+
+    let mut saved = commissioner.load_machine("press-1").unwrap();
+    assert_eq!(saved.device.backup.take(), draft.device.backup);
+    commissioner.save(&saved, false).unwrap();
+    assert!(!read(&folder, "site.toml").contains("backup"));
+}
+
+#[test]
 fn an_edit_touches_only_what_changed() {
     let (folder, commissioner) = site();
     let mut draft = commissioner.load_machine("tcu-08").unwrap();

@@ -67,6 +67,9 @@ pub struct WrittenTag {
     /// Seconds between reads. 0 reads at each connection and each full refresh.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Option<f64>,
+    /// OPC UA: the changes that the server keeps between publications.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub queue_size: Option<u32>,
     /// Reports only changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub compare: Option<bool>,

@@ -67,7 +67,7 @@ fn the_schema_and_the_loader_agree_on_the_keys() {
 
     let protocols = ["modbus-tcp", "modbus-rtu", "ethernet-ip", "ethernet-ip-io", "opcua"];
     for (name, profiles) in [
-        ("WrittenTag", vec![json!({"tags": [odd, {"calculated": [odd]}]})]),
+        ("WrittenTag", protocols.map(|it| json!({"protocol": it, "tags": [odd, {"calculated": [odd]}]})).into()),
         ("WrittenAlarm", vec![with("alarms", json!([odd]))]),
         ("WrittenCondition", vec![with("alarms", json!([{"enabled_when": odd}]))]),
         ("WrittenLink", protocols.map(|it| json!({"protocol": it, "link": odd, "tags": [tag]})).into()),

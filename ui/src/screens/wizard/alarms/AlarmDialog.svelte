@@ -7,14 +7,15 @@
   import type { WrittenAlarm } from '$generated/WrittenAlarm';
   import { SEVERITY_WORDS } from '$lib/tone';
   import { including } from '../../setup/form';
+  import Advanced from '../Advanced.svelte';
   import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
   import { shownElements } from '../numbers';
-  import { TYPES } from '../tags/rows';
+  import { TYPES, watchedTag } from '../tags/rows';
   import { optionsOf } from '../tags/words';
   import { watchTrial } from '../trial.svelte';
   import type { Wizard } from '../wizard.svelte';
-  import { conditionOf, CONDITIONS, watchedTag, withOnly, type Condition } from './conditions';
+  import { conditionOf, CONDITIONS, withOnly, type Condition } from './conditions';
 
   interface Props {
     wizard: Wizard;
@@ -35,6 +36,8 @@
     tag: (before && watchedTag(before, rows)) ?? tags[0]?.name,
     tag_id: undefined,
   });
+  const enabling = before?.enabled_when;
+  const gate = $state({ ...enabling, tag: enabling && watchedTag(enabling, rows), tag_id: undefined });
   let chosen = $state<Condition | undefined>(before && conditionOf(before));
   let filter = $state('');
 
@@ -65,14 +68,17 @@
   );
   const watched = $derived(trial.page?.tags.find(({ name }) => name === alarm.tag));
   const now = $derived(watched && shownElements(watched)[alarm.index ?? 0]);
+  const gateTag = $derived(tags.find(({ name }) => name === gate.tag));
+  const runningTag = $derived(wizard.profile.running_tag);
+
+  function apply(): void {
+    const bounded = gateTag?.type === 'bool' ? { tag: gate.tag } : stated({ ...gate });
+    const enabled_when = gate.tag === undefined ? undefined : bounded;
+    onapply({ ...stated({ ...withOnly($state.snapshot(alarm), condition), enabled_when }), name: alarm.name.trim() });
+  }
 </script>
 
-<Dialog
-  title={before ? `Edit ${before.name}` : 'Add an alarm'}
-  width={720}
-  {onclose}
-  onsubmit={() => onapply({ ...stated(withOnly($state.snapshot(alarm), condition)), name: alarm.name.trim() })}
->
+<Dialog title={before ? `Edit ${before.name}` : 'Add an alarm'} width={720} {onclose} onsubmit={apply}>
   <div class="form-grid">
     <Field label="Name" placeholder="As the operator should read it" required bind:value={alarm.name} />
     <Select label="Severity" options={optionsOf(SEVERITY_WORDS)} bind:value={alarm.severity} />
@@ -104,6 +110,34 @@
     {/if}
     <Field label="What the operator should do" placeholder="Optional" wide bind:value={alarm.help} />
   </div>
+  <Advanced inUse={gate.tag !== undefined || alarm.severity_when_stopped !== undefined}>
+    <div class="form-grid">
+      <Select
+        label="Enabled by"
+        options={including<string | undefined>([{ value: undefined, label: 'Always enabled' }, ...names], gate.tag)}
+        hint={gate.tag &&
+          (gateTag?.type === 'bool'
+            ? 'Only while this tag is on.'
+            : 'Only while it is within these, or with neither, not zero.')}
+        bind:value={gate.tag}
+      />
+      {#if gate.tag !== undefined && gateTag?.type !== 'bool'}
+        <div class="form-grid">
+          <NumberField label="At least" unit={gateTag?.unit} bind:value={gate.at_least} />
+          <NumberField label="At most" unit={gateTag?.unit} bind:value={gate.at_most} />
+        </div>
+      {/if}
+      <Select
+        label="Severity while stopped"
+        options={[{ value: undefined, label: 'The same' }, ...optionsOf(SEVERITY_WORDS)]}
+        disabled={!runningTag && !alarm.severity_when_stopped}
+        hint={runningTag
+          ? `While ${runningTag} is zero.`
+          : 'First say which tag shows that it runs: Tags, its row’s sliders, Reporting.'}
+        bind:value={alarm.severity_when_stopped}
+      />
+    </div>
+  </Advanced>
   {#snippet actions()}
     <Button onclick={onclose}>Cancel</Button>
     <Button type="submit" variant="primary">{before ? 'Apply' : 'Add the alarm'}</Button>

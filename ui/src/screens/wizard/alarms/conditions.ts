@@ -1,6 +1,6 @@
 import type { WrittenAlarm } from '$generated/WrittenAlarm';
 import { tagLabel } from '$lib/reading';
-import { freeName, type TagRow } from '../tags/rows';
+import { freeName, type TagRow, watchedTag } from '../tags/rows';
 
 export const CONDITIONS = {
   on: 'is on, or not zero',
@@ -36,12 +36,8 @@ export function withOnly(alarm: WrittenAlarm, condition: Condition): WrittenAlar
   return { ...alarm, ...Object.fromEntries(foreign.map((key) => [key, undefined])) };
 }
 
-export function watchedTag({ tag, tag_id }: WrittenAlarm, rows: TagRow[]): string | undefined {
-  return tag ?? rows.find((row) => row.tag.id === tag_id)?.tag.name;
-}
-
 export function describeAlarm(alarm: WrittenAlarm, rows: TagRow[]): string {
-  const { index, bit, equals, shift, mask, above, below, on_delay } = alarm;
+  const { index, bit, equals, shift, mask, above, below, on_delay, enabled_when } = alarm;
   const tag = `${watchedTag(alarm, rows) ?? 'Its tag'}${index === undefined ? '' : `[${index}]`}`;
   const words: Record<Condition, string> = {
     on: `${tag} is on`,
@@ -51,7 +47,8 @@ export function describeAlarm(alarm: WrittenAlarm, rows: TagRow[]): string {
     below: `${tag} is below ${below}`,
     other: `Part of ${tag} ${equals === undefined ? 'is not zero' : `equals ${equals}`}`,
   };
-  return `${words[conditionOf(alarm)]}${on_delay ? ` for ${on_delay} s` : ''}`;
+  const gate = enabled_when ? `, when enabled by ${watchedTag(enabled_when, rows) ?? 'another tag'}` : '';
+  return `${words[conditionOf(alarm)]}${on_delay ? ` for ${on_delay} s` : ''}${gate}`;
 }
 
 const TROUBLE =

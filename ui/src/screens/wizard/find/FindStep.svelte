@@ -11,7 +11,7 @@
   import Tabs from '$components/Tabs.svelte';
   import type { FoundDevice } from '$generated/FoundDevice';
   import type { SerialPortChoice } from '$generated/SerialPortChoice';
-  import { plural, sentence } from '$lib/format';
+  import { plural } from '$lib/format';
   import { invoke, messageOf } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
   import { protocolName } from '$lib/protocols';
@@ -20,6 +20,7 @@
   import Progress from '../Progress.svelte';
   import StepPage from '../StepPage.svelte';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
   import { findRequest, nameOf } from './request';
 
   let { wizard }: { wizard: Wizard } = $props();
@@ -144,7 +145,7 @@
       text="A range such as 192.0.2.10-40 finds every Modbus, EtherNet/IP and OPC UA machine in it. For an unusual port, write 192.0.2.10:5020."
     />
   {/if}
-  {#each finding.result?.notes ?? [] as note, index (index)}<Notice tone="neutral">{sentence(note)}</Notice>{/each}
+  {#each finding.result?.notes ?? [] as note, index (index)}<Notice tone="neutral">{inFieldWords(note)}</Notice>{/each}
 </StepPage>
 
 <style>

@@ -3,7 +3,6 @@
   import Sun from '@lucide/svelte/icons/sun';
   import Notice from '$components/Notice.svelte';
   import { Action } from '$lib/action.svelte';
-  import { sentence } from '$lib/format';
   import Choice from '../Choice.svelte';
   import { nameOf } from '../find/request';
   import { describeLink } from '../links';
@@ -12,6 +11,7 @@
   import StepPage from '../StepPage.svelte';
   import { offeredProfile } from '../tags/merge';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
   import LinkForm from './LinkForm.svelte';
   import OpcUaAccess from './OpcUaAccess.svelte';
   import SharedBus from './SharedBus.svelte';
@@ -61,7 +61,7 @@
   next={isOffering ? 'Choose the tags myself' : undefined}
   secondary={isOffering}
 >
-  <div class="halves">
+  <div class="form-grid halves">
     <div class="stack">
       <LinkForm {wizard} />
       {#each mistakes.all.filter(({ step }) => step === 'Identify' && !wizard.lack) as { text, isError }, index (index)}
@@ -109,7 +109,7 @@
           That is usual for Modbus. Next, give its register list, or pick a profile.
         </Notice>
       {/if}
-      {#if found?.note && !isOpcUa}<Notice tone="neutral">{sentence(found.note)}</Notice>{/if}
+      {#if found?.note && !isOpcUa}<Notice tone="neutral">{inFieldWords(found.note)}</Notice>{/if}
       {#if wizard.replacing && wizard.isModbus}<SharedBus
           {wizard}
           name={wizard.replacing}
@@ -120,12 +120,6 @@
 </StepPage>
 
 <style>
-  .halves {
-    display: grid;
-    align-items: start;
-    gap: var(--space-5);
-    grid-template-columns: repeat(2, minmax(0, 1fr));
-  }
   dl {
     padding: var(--space-4);
     border-radius: var(--radius-lg);

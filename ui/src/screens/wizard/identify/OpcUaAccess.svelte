@@ -8,11 +8,11 @@
   import Select from '$components/Select.svelte';
   import type { OpcUaServer } from '$generated/OpcUaServer';
   import { Action } from '$lib/action.svelte';
-  import { sentence } from '$lib/format';
   import { invoke, messageOf } from '$lib/invoke';
   import { including } from '../../setup/form';
   import { SECURITIES } from '../links';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
 
   let { wizard, lack = $bindable() }: { wizard: Wizard; lack?: string } = $props();
   const link = $derived(wizard.device.link);
@@ -86,7 +86,7 @@
   />
 </div>
 {#if !server}
-  {#if asking.error}<Notice>{sentence(asking.error)}</Notice>{/if}
+  {#if asking.error}<Notice>{inFieldWords(asking.error)}</Notice>{/if}
   <div><Button busy={asking.busy} disabled={!wizard.link.url} onclick={ask}>Ask the server what it offers</Button></div>
 {:else if certificate}
   <div class="stack certificate">

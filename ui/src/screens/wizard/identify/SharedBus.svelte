@@ -10,6 +10,7 @@
   import { poll } from '$lib/poll.svelte';
   import { stated } from '../links';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
 
   let { wizard, name, onchange }: { wizard: Wizard; name: string; onchange: () => void } = $props();
   const KEYS = ['host', 'port', 'baud', 'parity', 'stop_bits'] as const;
@@ -41,5 +42,5 @@
       Change all {others + 1} machines now
     </Button>
   </div>
-  {#if changing.error}<Notice title="Not changed">{changing.error}</Notice>{/if}
+  {#if changing.error}<Notice title="Not changed">{inFieldWords(changing.error)}</Notice>{/if}
 {/if}

@@ -18,6 +18,7 @@
   import StepPage from '../StepPage.svelte';
   import { NO_TAGS, watchTrial } from '../trial.svelte';
   import type { Step, Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
 
   let { wizard, mistakes, onsaved }: { wizard: Wizard; mistakes: Mistakes; onsaved: (name: string) => void } = $props();
   let shared = $state.raw<{ draft: MachineDraft } & Extract<SaveOutcome, { outcome: 'profile_in_use' }>>();
@@ -108,7 +109,7 @@
   onnext={save}
 >
   {#if blocker}<Blocker {wizard} mistake={blocker} />{/if}
-  <div class="halves">
+  <div class="form-grid halves">
     <form class="form-grid" onsubmit={save}>
       <Field
         label="Name"
@@ -151,7 +152,7 @@
       {/each}
     </ul>
   </div>
-  {#if saving.error}<Notice title="Not saved" reveal>{saving.error}</Notice>{/if}
+  {#if saving.error}<Notice title="Not saved" reveal>{inFieldWords(saving.error)}</Notice>{/if}
 </StepPage>
 
 {#if shared}
@@ -174,12 +175,6 @@
 {/if}
 
 <style>
-  .halves {
-    display: grid;
-    align-items: start;
-    gap: var(--space-5);
-    grid-template-columns: repeat(2, minmax(0, 1fr));
-  }
   ul {
     overflow: hidden;
     border-radius: var(--radius-lg);

@@ -11,11 +11,12 @@
   import type { BrowsedEntry } from '$generated/BrowsedEntry';
   import type { WrittenTag } from '$generated/WrittenTag';
   import { Action } from '$lib/action.svelte';
-  import { plural, sentence } from '$lib/format';
+  import { plural } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import Progress from '../Progress.svelte';
   import Sheet from '../Sheet.svelte';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
   import { freeName } from './rows';
 
   let { wizard, onclose }: { wizard: Wizard; onclose: () => void } = $props();
@@ -93,7 +94,7 @@
     </Button>
   </div>
   {#if !isServer}<Progress work={listing} label="Listing the tags" />{/if}
-  {#if opening.error}<Notice>{sentence(opening.error)}</Notice>{/if}
+  {#if opening.error}<Notice>{inFieldWords(opening.error)}</Notice>{/if}
   {#if opening.error ?? (isServer ? undefined : listing.error)}
     <div class="row">
       <Button onclick={() => open(path)}>Try again</Button>
@@ -146,7 +147,7 @@
     </div>
   {/if}
   {#each (!isServer && listing.result?.notes) || [] as note, index (index)}<p class="muted small">
-      {sentence(note)}
+      {inFieldWords(note)}
     </p>{/each}
   {#snippet actions()}
     <Button onclick={onclose}>Cancel</Button>

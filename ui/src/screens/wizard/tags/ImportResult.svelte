@@ -19,7 +19,7 @@
         {#if note}
           <span class="figures">{note.line}</span>
           <span class="muted truncate" title={note.text}>{note.sheet ? `${note.sheet}: ` : ''}{note.text}</span>
-          <span class="small why" title={note.message}>{sentence(note.message)}</span>
+          <span class="small clamp" title={note.message}>{sentence(note.message)}</span>
         {/if}
       {/snippet}
     </Sheet>
@@ -54,9 +54,5 @@
     display: flex;
     height: clamp(140px, 100vh - 500px, 360px);
     flex-direction: column;
-  }
-  .why {
-    max-height: 38px;
-    overflow: hidden;
   }
 </style>

@@ -8,6 +8,7 @@
   import Switch from '$components/Switch.svelte';
   import Tabs from '$components/Tabs.svelte';
   import type { WrittenTag } from '$generated/WrittenTag';
+  import Advanced from '../Advanced.svelte';
   import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
   import type { Wizard } from '../wizard.svelte';
@@ -81,13 +82,14 @@
       <NumberField label="Then add" placeholder="0" bind:value={tag.offset} />
       <NumberField label="Lowest expected" bind:value={tag.min} />
       <NumberField label="Highest expected" bind:value={tag.max} />
-      <Field label="Raw values for “no reading”" placeholder="Such as 32767" bind:value={invalid} />
+      <Field label="Raw values for no reading" placeholder="Such as 32767" bind:value={invalid} />
       {#if kind === 'bits'}
         <NumberField label="From bit" most={63} placeholder="0" bind:value={tag.shift} />
         <Field label="Mask" placeholder="All that the type holds" bind:value={tag.mask} />
       {:else}
         <NumberField
-          label={wizard.isModbus ? 'Registers to read' : 'Elements to read'}
+          label="Length"
+          unit={wizard.isModbus ? 'registers' : undefined}
           most={65535}
           hint="For a string or an array."
           bind:value={tag.ecount}
@@ -115,6 +117,19 @@
       <Switch label="Show it on the machine’s tile" bind:checked={onTile} />
       <Switch label="The machine is running while this is not zero" bind:checked={isRunning} />
     </div>
+    {#if wizard.protocol === 'opcua' && kind !== 'bits'}
+      <Advanced inUse={tag.queue_size !== undefined}>
+        <div class="form-grid">
+          <NumberField
+            label="Queue size"
+            most={100_000}
+            placeholder="Automatic"
+            hint="Changes that the server keeps between publications."
+            bind:value={tag.queue_size}
+          />
+        </div>
+      </Advanced>
+    {/if}
   {:else}
     <p class="muted">Name a bit to make it a tag of its own. Bit 0 is the lowest.</p>
     <div class="form-grid four">
@@ -128,9 +143,6 @@
 </Dialog>
 
 <style>
-  .three {
-    grid-template-columns: repeat(3, minmax(0, 1fr));
-  }
   .four {
     grid-template-columns: repeat(4, minmax(0, 1fr));
   }

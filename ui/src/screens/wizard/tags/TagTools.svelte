@@ -6,14 +6,13 @@
   import type { ByteOrder } from '$generated/ByteOrder';
   import type { WrittenTag } from '$generated/WrittenTag';
   import { plural } from '$lib/format';
-  import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
   import type { Wizard } from '../wizard.svelte';
-  import { mapTags, removeTags } from './rows';
+  import { changeTags, removeTags, type RowChange } from './rows';
   import { BYTE_ORDERS, optionsOf } from './words';
 
   let { wizard, shown }: { wizard: Wizard; shown: WrittenTag[] } = $props();
-  let keys = $state<{ interval?: number; deadband?: number; compare?: boolean }>();
+  let keys = $state<RowChange>();
 
   const isAssembly = $derived(wizard.protocol === 'ethernet-ip-io');
   const usesBase = $derived(wizard.isModbus && wizard.rows.some(({ tag, kind }) => kind !== 'bits' && !tag.table));
@@ -34,17 +33,7 @@
   }
 
   function apply(): void {
-    const [chosen, wanted] = [new Set(shown), stated({ ...keys })];
-    const isBits = new Set(wizard.rows.filter(({ kind }) => kind === 'bits').map(({ tag }) => tag));
-    const change = (tag: WrittenTag): WrittenTag => {
-      const interval = isBits.has(tag) ? tag.interval : (wanted.interval ?? tag.interval);
-      const isMeasured = tag.type !== 'bool' && tag.type !== 'string';
-      return { ...tag, ...wanted, interval, deadband: isMeasured ? (wanted.deadband ?? tag.deadband) : tag.deadband };
-    };
-    wizard.edit({
-      ...wizard.profile,
-      tags: mapTags(wizard.profile.tags, (tag) => (chosen.has(tag) ? change(tag) : tag)),
-    });
+    wizard.edit(changeTags(wizard.profile, new Set(shown), { ...keys }));
     keys = undefined;
   }
 
@@ -84,7 +73,7 @@
     <p class="muted">An empty field changes nothing. Search first to change only some of the rows.</p>
     <div class="form-grid">
       <NumberField label="Read every" unit="s" bind:value={keys.interval} />
-      <NumberField label="Deadband" bind:value={keys.deadband} />
+      <NumberField label="Deadband" hint="Not for flags, codes or powers of ten." bind:value={keys.deadband} />
       <Select label="Report" options={REPORTS} bind:value={keys.compare} />
     </div>
     {#snippet actions()}

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import type { WrittenTag } from '$generated/WrittenTag';
 import { addTags } from './merge';
-import { flatten, nextTag, removeTags, replaceTag } from './rows';
+import { changeTags, flatten, nextTag, removeTags, replaceTag } from './rows';
 
 const fault: WrittenTag = { name: 'fault', type: 'bool', shift: 3 };
 const status: WrittenTag = { name: 'status', addr: 40001, type: 'uint16', calculated: [fault] };
@@ -55,4 +55,16 @@ test('added tags read the same registers in the same order as in their own list'
     ['wire', 'input', 7, 'DCBA'],
   ]);
   expect(merged.alarms?.at(-1)).toEqual({ name: 'Fault_2', tag: 'flow_2' });
+});
+
+test('a deadband for all rows reaches only the measurements', () => {
+  const power: WrittenTag = { name: 'power', addr: 40004, type: 'int16', scale_tag: 'power_sf', deadband_percent: 2 };
+  const plain = (name: string): WrittenTag => ({ name, addr: 40005, type: 'int16' });
+  const tags = [...PROFILE.tags, power, plain('power_sf'), plain('code')];
+  const profile = { tags, alarms: [...(PROFILE.alarms ?? []), { name: 'Jam', tag: 'code', equals: 7 }] };
+  const all = new Set(flatten(tags).map(({ tag }) => tag));
+  const changed = flatten(changeTags(profile, all, { deadband: 5, interval: 2 }).tags).map(({ tag }) => tag);
+  expect(changed.filter(({ deadband }) => deadband).map(({ name }) => name)).toEqual(['flow', 'power']);
+  expect(changed.filter(({ interval }) => !interval).map(({ name }) => name)).toEqual(['fault']);
+  expect(changed.some(({ deadband_percent }) => deadband_percent)).toBe(false);
 });

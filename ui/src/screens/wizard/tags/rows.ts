@@ -1,6 +1,7 @@
 // A profile's tags as the rows of a table, and edits that leave the profile before them untouched.
 
 import type { DataType } from '$generated/DataType';
+import type { WrittenCondition } from '$generated/WrittenCondition';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import type { WrittenTag } from '$generated/WrittenTag';
 
@@ -66,6 +67,33 @@ export function removeTags(profile: WrittenProfile, gone: Set<WrittenTag>): Writ
     running_tag: names.has(profile.running_tag ?? '') ? profile.running_tag : undefined,
     alarms: profile.alarms?.filter(({ tag, tag_id }) => (tag === undefined ? ids.has(tag_id) : names.has(tag))),
   };
+}
+
+export type RowChange = Pick<WrittenTag, 'interval' | 'deadband' | 'compare'>;
+
+/**
+ * Gives each chosen tag those of the stated keys that suit it. A deadband is for a measurement: on a power of ten, a
+ * word of bits or a code, it would hide changes that all matter.
+ */
+export function changeTags(profile: WrittenProfile, chosen: Set<WrittenTag>, keys: RowChange): WrittenProfile {
+  const rows = flatten(profile.tags);
+  const fields = new Set(rows.filter(({ kind }) => kind === 'bits').map(({ tag }) => tag));
+  const coded = (profile.alarms ?? []).filter(({ above, below }) => above === undefined && below === undefined);
+  const exact = new Set([...rows.map(({ tag }) => tag.scale_tag), ...coded.map((alarm) => watchedTag(alarm, rows))]);
+  const isMeasured = ({ type, name, calculated }: WrittenTag): boolean =>
+    type !== 'bool' && type !== 'string' && !calculated?.length && !exact.has(name);
+  const { interval, deadband, compare } = keys;
+  const change = (tag: WrittenTag): WrittenTag => ({
+    ...tag,
+    ...(compare !== undefined && { compare }),
+    ...(interval !== undefined && !fields.has(tag) && { interval }),
+    ...(deadband !== undefined && isMeasured(tag) && { deadband, deadband_percent: undefined }),
+  });
+  return { ...profile, tags: mapTags(profile.tags, (tag) => (chosen.has(tag) ? change(tag) : tag)) };
+}
+
+export function watchedTag({ tag, tag_id }: WrittenCondition, rows: TagRow[]): string | undefined {
+  return tag ?? rows.find((row) => row.tag.id === tag_id)?.tag.name;
 }
 
 export function freeName(wish: string, taken: Set<string>): string {

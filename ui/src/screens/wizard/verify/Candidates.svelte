@@ -10,7 +10,7 @@
   import type { MachineDraft } from '$generated/MachineDraft';
   import type { Ranking } from '$generated/Ranking';
   import { Action } from '$lib/action.svelte';
-  import { sentence } from '$lib/format';
+  import { dotted, sentence } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { shortened } from '../numbers';
   import Sheet from '../Sheet.svelte';
@@ -41,7 +41,7 @@
   function standing(candidate: Candidate): string {
     const isTied = ranking.verdict === 'tie' && (candidate.tied || candidate === ranking.candidates[0]);
     const rank = candidate === best ? 'Best fit' : isTied ? 'Equally likely' : '';
-    return [rank, candidate.is_current ? 'As set now' : ''].filter(Boolean).join(' · ') || 'Less likely';
+    return dotted(rank, candidate.is_current && 'As set now') || 'Less likely';
   }
 
   async function choose({ is_current, shift, byte_order }: Candidate): Promise<void> {

@@ -9,8 +9,9 @@
   import type { TrialPage } from '$generated/TrialPage';
   import type { WizardReview } from '$generated/WizardReview';
   import type { WrittenLink } from '$generated/WrittenLink';
-  import { formatCount, formatDuration, formatPercent, plural, sentence } from '$lib/format';
+  import { formatCount, formatDuration, formatPercent, plural } from '$lib/format';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
 
   interface Props {
     wizard: Wizard;
@@ -76,7 +77,7 @@
 {@render children()}
 {#each check?.advice ?? [] as { text, link: keys }, index (index)}
   <section class="stack panel" aria-label="Advice">
-    <p class="small">{sentence(text)}</p>
+    <p class="small">{inFieldWords(text)}</p>
     {#if isApplied(keys)}
       <p class="row muted small"><Check size={16} /> Applied</p>
     {:else}
@@ -84,7 +85,7 @@
     {/if}
   </section>
 {/each}
-{#each warnings as warning (warning)}<Notice tone="medium">{sentence(warning)}</Notice>{/each}
+{#each warnings as warning (warning)}<Notice tone="medium">{inFieldWords(warning)}</Notice>{/each}
 
 <style>
   .panel {

@@ -6,13 +6,13 @@
   import Search from '$components/Search.svelte';
   import Tabs from '$components/Tabs.svelte';
   import type { WizardReview } from '$generated/WizardReview';
-  import { sentence } from '$lib/format';
   import Blocker from '../Blocker.svelte';
   import type { Mistakes } from '../mistakes';
   import Progress from '../Progress.svelte';
   import StepPage from '../StepPage.svelte';
   import { watchTrial } from '../trial.svelte';
   import type { Wizard } from '../wizard.svelte';
+  import { inFieldWords } from '../wording';
   import Candidates from './Candidates.svelte';
   import LinkHealth from './LinkHealth.svelte';
   import LiveTable from './LiveTable.svelte';
@@ -76,7 +76,7 @@
   {:else}
     {#if trial.error ?? (link?.state === 'down' ? link.reason : undefined)}
       <Notice tone="unknown" title="No values from the machine">
-        {sentence(trial.error ?? link?.reason ?? '')}
+        {inFieldWords(trial.error ?? link?.reason ?? '')}
         {#snippet actions()}<Button onclick={() => (wizard.step = 'Identify')}>Check the settings</Button>{/snippet}
       </Notice>
     {/if}

@@ -17,7 +17,7 @@
 </script>
 
 {#if first}
-  <button type="button" class="row" data-tone="medium" onclick={() => (open = true)}>
+  <button type="button" class="row strip" data-tone="medium" onclick={() => (open = true)}>
     <FileWarning size={18} />
     <strong>{overview.edit_refused ? 'An edit was not applied' : 'The configuration has a mistake'}</strong>
     <span class="grow truncate">
@@ -40,22 +40,6 @@
 {/if}
 
 <style>
-  button {
-    height: var(--touch);
-    flex: none;
-    padding: 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
-    background: var(--tone-soft);
-    color: var(--tone-text);
-    font-size: 14px;
-    white-space: nowrap;
-  }
-  span {
-    color: var(--text);
-  }
-  u {
-    font-weight: 550;
-  }
   p {
     overflow-wrap: anywhere;
   }

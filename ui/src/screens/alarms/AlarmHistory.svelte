@@ -20,7 +20,7 @@
   import type { JournalPage } from '$generated/JournalPage';
   import type { JournalRow } from '$generated/JournalRow';
   import type { Severity } from '$generated/Severity';
-  import { formatCount, formatDate, formatMoment, formatTime } from '$lib/format';
+  import { dotted, formatCount, formatDate, formatMoment, formatTime } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
@@ -81,9 +81,11 @@
     if (row.event === 'shelved' && row.until_ms !== null)
       return `${signed} (until ${formatMoment(row.until_ms, row.ts_ms)})`;
     if (row.event === 'restored') return `Still ${row.state}`;
-    return [signed, row.value !== null && `Value ${amount(row)}`, row.hidden && row.operator === null && 'while hidden']
-      .filter(Boolean)
-      .join(' · ');
+    return dotted(
+      signed,
+      row.value !== null && `Value ${amount(row)}`,
+      row.hidden && row.operator === null && 'while hidden',
+    );
   }
 
   function older(): void {
@@ -107,7 +109,7 @@
 {/if}
 {#if journal.error}<Notice title="The history cannot be read">{journal.error}</Notice>{/if}
 
-<div class="card list">
+<div class="card pane">
   {#if rows.length > 0}
     <VirtualList label="Alarm history" count={rows.length} rowHeight={52} resetOn={trail}>
       {#snippet row(index)}
@@ -115,7 +117,7 @@
         {#if entry}
           {@const { device, ts_ms } = entry}
           {@const trend = trendOf(entry, ts_ms)}
-          <div class="line">
+          <div class="list-row">
             <time class="cell">
               {formatTime(ts_ms, { millis: true })}<span class="muted small">{formatDate(ts_ms)}</span>
             </time>
@@ -128,7 +130,7 @@
               </span>
               {#if entry.first_of_burst}<Badge icon={Flag} title="The first alarm of a burst">First</Badge>{/if}
             </span>
-            <span class="remark small" title={remark(entry)}>{remark(entry)}</span>
+            <span class="remark small clamp" title={remark(entry)}>{remark(entry)}</span>
             {#if trend}
               <Button
                 variant="quiet"
@@ -160,20 +162,8 @@
 </div>
 
 <style>
-  .list {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
-  .line {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding: 0 var(--space-1) 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
-    column-gap: var(--space-3);
+  .list-row {
+    padding-right: var(--space-1);
     font-size: 14px;
     grid-template-columns: 104px 118px 78px minmax(0, 5fr) minmax(0, 4fr) var(--touch);
   }
@@ -187,20 +177,14 @@
     font-weight: 550;
   }
   .remark {
-    display: -webkit-box;
-    -webkit-box-orient: vertical;
-    -webkit-line-clamp: 2;
-    line-clamp: 2;
-    overflow: hidden;
     color: var(--text-2);
-    overflow-wrap: anywhere;
   }
   footer {
     padding: var(--space-2) var(--space-2) var(--space-2) var(--space-4);
     border-top: 1px solid var(--line);
   }
   @media (min-width: 1400px) {
-    .line {
+    .list-row {
       column-gap: var(--space-5);
     }
   }

@@ -34,7 +34,7 @@
   const until = $derived(alarm.hold?.until_ms ?? null);
 </script>
 
-<div class="line" class:calls={alarm.unacknowledged} class:returned={!alarm.was_active} data-tone={alarm.severity}>
+<div class="list-row" class:calls={alarm.unacknowledged} class:returned={!alarm.was_active} data-tone={alarm.severity}>
   <button
     type="button"
     class="facts"
@@ -47,9 +47,9 @@
         <strong class="truncate">{alarm.title}</strong>
         {#if alarm.first_of_burst}<Badge icon={Flag} title="The first alarm of a burst">First</Badge>{/if}
       </span>
-      <span class="small truncate about"><b>{deviceWord(alarm.device)}</b>{about ? ` · ${about}` : ''}</span>
+      <span class="small truncate about"><bdi>{deviceWord(alarm.device)}</bdi>{about ? ` · ${about}` : ''}</span>
     </span>
-    <span class="small help">{alarm.help ?? ''}</span>
+    <span class="small clamp help">{alarm.help ?? ''}</span>
     <span class="cell state">
       <Badge tone={stateTone(alarm)}>{stateWord(alarm)}</Badge>
       {#if beneathState}<span class="muted small truncate">{beneathState}</span>{/if}
@@ -78,16 +78,11 @@
 </div>
 
 <style>
-  .line {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding-right: var(--space-2);
-    border-bottom: 1px solid var(--line);
-    column-gap: var(--space-3);
+  .list-row {
+    padding: 0 var(--space-2) 0 0;
     grid-template-columns: minmax(0, 1fr) 152px;
   }
-  .line:hover {
+  .list-row:hover {
     background: var(--surface-2);
   }
   .calls {
@@ -123,7 +118,7 @@
   .about {
     color: var(--text-3);
   }
-  b {
+  bdi {
     color: var(--text-2);
     font-weight: 600;
   }
@@ -136,8 +131,6 @@
   }
   .help {
     display: none;
-    max-height: 2.8em;
-    overflow: hidden;
     color: var(--text-2);
   }
   @media (min-width: 1400px) {
@@ -145,11 +138,11 @@
       column-gap: var(--space-4);
       grid-template-columns: auto minmax(0, 1fr) minmax(0, 1fr) 160px 150px;
     }
-    .line {
+    .list-row {
       column-gap: var(--space-5);
     }
     .help {
-      display: block;
+      display: -webkit-box;
     }
   }
 </style>

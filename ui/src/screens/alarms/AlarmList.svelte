@@ -114,7 +114,7 @@
     {list.error ?? 'The gateway is slow to answer.'}
   </Notice>{/if}
 
-<div class="card list">
+<div class="card pane">
   {#if page?.total === 0 && (search || severity || unacknowledged)}
     <EmptyState icon={SearchX} title="No alarm matches" text="The search looks at the names of alarms and machines.">
       <Button onclick={showAll}>Clear the filters</Button>
@@ -140,13 +140,3 @@
   <AlarmDetails alarm={details} onact={(kind) => act(kind, details)} onclose={() => (opened = undefined)} />
 {/if}
 {#if request}<ActionDialog {request} onclose={done} />{/if}
-
-<style>
-  .list {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
-</style>

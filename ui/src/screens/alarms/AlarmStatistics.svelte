@@ -26,7 +26,9 @@
 
 {#snippet named(alarm: { severity: Severity; title: string; device: string })}
   <SeverityMark compact size={16} severity={alarm.severity} hollow />
-  <span class="grow truncate">{alarm.title} <span class="muted">· {deviceWord(alarm.device)}</span></span>
+  <span class="grow truncate">
+    <bdi>{alarm.title}</bdi> <span class="muted">· <bdi>{deviceWord(alarm.device)}</bdi></span>
+  </span>
 {/snippet}
 
 {#if read.error}<Notice title="The statistics cannot be read">{read.error}</Notice>{/if}

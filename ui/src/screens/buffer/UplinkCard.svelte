@@ -6,7 +6,16 @@
   import UplinkState from '$components/UplinkState.svelte';
   import type { UplinkStatus } from '$generated/UplinkStatus';
   import { now } from '$lib/clock';
-  import { formatAge, formatBytes, formatCount, formatDate, formatMoment, formatPercent, plural } from '$lib/format';
+  import {
+    dotted,
+    formatAge,
+    formatBytes,
+    formatCount,
+    formatDate,
+    formatMoment,
+    formatPercent,
+    plural,
+  } from '$lib/format';
   import { go } from '$lib/navigation.svelte';
   import BacklogChart from './BacklogChart.svelte';
   import UplinkFaults from './UplinkFaults.svelte';
@@ -21,13 +30,13 @@
   const down = $derived(uplink.state === 'down');
   const fullness = $derived(uplink.fill >= NEARLY_FULL ? 'high' : undefined);
   const facts = $derived(
-    [
+    dotted(
       uplink.broker,
       uplink.format,
       uplink.mqtt_version && `MQTT ${uplink.mqtt_version}`,
       uplink.connected_for_s !== null && `up for ${formatAge(uplink.connected_for_s * 1000)}`,
       down && (uplink.retry_in_s ? `next try in ${Math.ceil(uplink.retry_in_s)} s` : 'trying now'),
-    ].filter(Boolean),
+    ),
   );
 </script>
 
@@ -35,7 +44,7 @@
   <header class="row">
     <h2 class="truncate">{uplink.name}</h2>
     <UplinkState {uplink} {lost} />
-    <p class="grow muted small truncate">{facts.join(' · ')}</p>
+    <p class="grow muted small truncate">{facts}</p>
     <Button
       variant="quiet"
       icon={Pencil}

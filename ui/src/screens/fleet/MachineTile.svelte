@@ -5,7 +5,7 @@
   import Sparkline from '$components/Sparkline.svelte';
   import Value from '$components/Value.svelte';
   import type { Tile } from '$generated/Tile';
-  import { plural, sentence } from '$lib/format';
+  import { dotted, isolated, plural, sentence } from '$lib/format';
   import { readingQuality, readingText, tagLabel, trailOf } from '$lib/reading';
   import { href } from '$lib/route';
 
@@ -15,6 +15,7 @@
   const machine = $derived(tile.summary);
   const alarm = $derived(machine.alarm);
   const remote = $derived(machine.remote);
+  const origin = $derived(remote && `${isolated(remote.site)} / ${isolated(remote.gateway)}`);
   const unreached = $derived(['down', 'refused', 'unknown'].includes(machine.link));
   const tone = $derived(
     unreached || alarm?.state === 'unknown'
@@ -36,12 +37,12 @@
   <header>
     <div class="row">
       {#if remote}
-        <span class="muted" title="Remote: {remote.site} / {remote.gateway}" data-remote><Network size={16} /></span>
+        <span class="muted" title="Remote: {origin}" data-remote><Network size={16} /></span>
       {/if}
       <h3 class="grow truncate" title={machine.name}>
         {machine.name}
         {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">
-            {remote.site} / {remote.gateway}
+            {origin}
           </span>{/if}
       </h3>
       <MachineState {machine} {lost} />
@@ -55,9 +56,7 @@
         <strong class="failing">{plural(machine.bad_tags, 'tag')} cannot be read</strong>
       {:else}
         <span class="muted truncate">
-          {[remote && `Remote: ${remote.site} / ${remote.gateway}`, !remote && machine.kind, machine.line]
-            .filter(Boolean)
-            .join(' · ')}
+          {dotted(remote ? `Remote: ${origin}` : machine.kind, machine.line)}
         </span>
       {/if}
     </p>
@@ -68,7 +67,7 @@
   {:else if machine.link === 'standing_by'}
     <p class="remark muted">The partner gateway polls it.</p>
   {:else if machine.link_fault && neverRead}
-    <p class="remark">{sentence(machine.link_fault)}</p>
+    <p class="remark clamp">{sentence(machine.link_fault)}</p>
   {:else}
     <dl style:--unit-width="{unitWidth}px">
       {#each values as value (value.name)}
@@ -121,14 +120,9 @@
     color: var(--unknown-text);
   }
   .remark {
-    display: -webkit-box;
+    --lines: 5;
     margin: var(--space-3) 14px;
-    overflow: hidden;
-    -webkit-box-orient: vertical;
     font-size: 14px;
-    -webkit-line-clamp: 5;
-    line-clamp: 5;
-    overflow-wrap: anywhere;
   }
   dl {
     display: grid;

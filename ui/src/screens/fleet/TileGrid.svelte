@@ -2,7 +2,7 @@
   import Network from '@lucide/svelte/icons/network';
   import { onMount, tick } from 'svelte';
   import type { Fleet } from '$generated/Fleet';
-  import { formatCount } from '$lib/format';
+  import { dotted, formatCount } from '$lib/format';
   import {
     columnLeft,
     GAP,
@@ -75,7 +75,7 @@
       >
         {#if remote}<Network size={15} aria-label="Remote" />{/if}
         <span class="truncate" class:area={!attention}>
-          {attention ? 'Needs attention' : remote && area ? `${site} · ${area}` : (area ?? site)}
+          {attention ? 'Needs attention' : remote && area ? dotted(site, area) : (area ?? site)}
         </span>
         <span class="caption figures">{continued ? 'continued' : formatCount(total)}</span>
       </h2>

@@ -63,10 +63,6 @@
 {/if}
 
 <style>
-  dd {
-    margin: 0;
-    user-select: text;
-  }
   dd + dt {
     margin-top: var(--space-3);
   }

@@ -12,7 +12,7 @@
   const shown = $derived((held ?? frames).toReversed());
 </script>
 
-<section class="card">
+<section class="card pane">
   <header class="row">
     <p class="grow muted small">
       {held
@@ -38,13 +38,6 @@
 </section>
 
 <style>
-  section {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
   header {
     padding: var(--space-2) var(--space-2) var(--space-2) var(--space-4);
     border-bottom: 1px solid var(--line);

@@ -8,6 +8,7 @@
   import AlarmBrief from '$components/AlarmBrief.svelte';
   import MachineState from '$components/MachineState.svelte';
   import type { MachineView } from '$generated/MachineView';
+  import { dotted } from '$lib/format';
   import { go } from '$lib/navigation.svelte';
   import { protocolName } from '$lib/protocols';
   import { href } from '$lib/route';
@@ -17,15 +18,13 @@
   let { machine, lost }: { machine: MachineView; lost: boolean } = $props();
   const { name, kind, area, line, alarm } = $derived(machine.summary);
   const facts = $derived(
-    [
+    dotted(
       kind,
       area,
       line,
       machine.protocol && `${protocolName(machine.protocol)}, ${machine.address}`,
       machine.serial_number && `serial ${machine.serial_number}`,
-    ]
-      .filter(Boolean)
-      .join(' · '),
+    ),
   );
   let exporting = $state(false);
   const demo = getDemo();

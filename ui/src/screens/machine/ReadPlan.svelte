@@ -17,14 +17,14 @@
   <div class="list" style:height="{(Math.min(plan.length, ROWS_IN_VIEW) + 1) * ROW_HEIGHT}px">
     <VirtualList label="Read plan" count={plan.length} rowHeight={ROW_HEIGHT}>
       {#snippet header()}
-        <div class="columns caption" style:height="{ROW_HEIGHT}px">
+        <div class="list-row caption">
           <span>Reads</span><span>Function</span><span>Count</span><span>Tags</span><span>Every</span><span></span>
         </div>
       {/snippet}
       {#snippet row(index)}
         {@const request = plan[index]}
         {#if request}
-          <div class="columns request figures">
+          <div class="list-row request figures">
             <span class="truncate">{request.target}</span>
             <span>{request.function || '—'}</span>
             <span>{request.count}</span>
@@ -57,22 +57,17 @@
     display: flex;
     flex-direction: column;
   }
-  .columns {
-    display: grid;
-    align-items: center;
-    padding: 0 var(--space-4);
+  .list-row {
     column-gap: var(--space-4);
     grid-template-columns: minmax(200px, 2fr) repeat(4, 72px) minmax(0, 1fr);
   }
-  .columns > :not(:first-child, :last-child) {
+  .list-row > :not(:first-child, :last-child) {
     text-align: right;
   }
-  .columns > :last-child {
+  .list-row > :last-child {
     padding-left: var(--space-4);
   }
   .request {
-    height: 100%;
-    border-top: 1px solid var(--line);
     font-size: 14px;
   }
 </style>

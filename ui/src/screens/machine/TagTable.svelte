@@ -23,10 +23,10 @@
   const remote = $derived(machine.summary.remote !== null);
 </script>
 
-<div class="card list" class:raw>
+<div class="card pane">
   <VirtualList label="Tags" count={machine.matching_tags} rowHeight={48} resetOn={search} bind:range>
     {#snippet header()}
-      <div class="columns titles caption">
+      <div class="list-row caption">
         <span>Tag</span>
         <span class="value-title">Value</span>
         <span>{raw ? 'Registers, in hex' : remote ? '' : 'Recent'}</span>
@@ -44,7 +44,7 @@
         {@const doubted = quality !== null && (quality !== 'good' || stale)}
         {@const type = value.array_len === null ? value.data_type : `${value.data_type} × ${value.array_len}`}
         <a
-          class="columns"
+          class="list-row"
           class:doubted
           data-tag={value.name}
           href={remote
@@ -82,31 +82,18 @@
 </div>
 
 <style>
-  .list {
+  .pane {
     --unit-width: 52px;
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
   }
-  .columns {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding: 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
+  .list-row {
     column-gap: var(--space-4);
     grid-template-columns: minmax(0, 5fr) minmax(0, 4fr) minmax(0, 4fr) 108px 72px 52px 20px;
   }
   @media (min-width: 1400px) {
-    .columns {
+    .list-row {
       column-gap: var(--space-5);
       grid-template-columns: 340px 280px minmax(0, 400px) minmax(120px, 1fr) 80px 60px 20px;
     }
-  }
-  .titles {
-    height: 36px;
   }
   .value-title {
     padding-right: calc(var(--unit-width) + 5px);

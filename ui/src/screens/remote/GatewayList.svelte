@@ -16,10 +16,10 @@
   let { gateways, lost, search, onforget }: Props = $props();
 </script>
 
-<div class="card list">
+<div class="card pane">
   <VirtualList label="Gateways" count={gateways.length} rowHeight={60} resetOn={search}>
     {#snippet header()}
-      <div class="columns titles caption">
+      <div class="list-row caption">
         {#each ['Gateway', 'State', 'Machines', 'Buffer', 'Unfilled gaps'] as title (title)}<span>{title}</span>{/each}
       </div>
     {/snippet}
@@ -28,7 +28,7 @@
       {#if gateway}
         {@const state = lost ? 'unknown' : gateway.state}
         {@const buffer = bufferLine(gateway)}
-        <div class="columns figures" data-gateway={gateway.name}>
+        <div class="list-row figures" data-gateway={gateway.name}>
           <div>
             <p class="truncate" title={gateway.id}><strong>{gateway.name}</strong></p>
             <p class="muted small truncate" title={gatewayFacts(gateway)}>{gatewayFacts(gateway)}</p>
@@ -73,24 +73,8 @@
 </div>
 
 <style>
-  .list {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
-  .columns {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding: 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
-    column-gap: var(--space-3);
+  .list-row {
     grid-template-columns: minmax(0, 2fr) minmax(0, 1.2fr) minmax(0, 1fr) minmax(0, 1.3fr) minmax(0, 1fr) 84px;
-  }
-  .titles {
-    height: 36px;
   }
   .abnormal {
     color: var(--tone-text);

@@ -15,7 +15,7 @@
 </script>
 
 {#if fleet?.blind}
-  <a class="row" href={href({ screen: 'gateways' })} data-tone="unknown" data-strip="remote">
+  <a class="row strip" href={href({ screen: 'gateways' })} data-tone="unknown" data-strip="remote">
     <Network size={18} />
     <strong>Nothing is known of other gateways</strong>
     <span class="grow truncate">{sentence(fleet.blind)}</span>
@@ -23,7 +23,7 @@
 {:else if fleet?.top}
   {@const { top, alarms, unacknowledged } = fleet}
   {@const tone = top.state === 'unknown' ? 'unknown' : top.severity}
-  <a class="row" href={href({ screen: 'alarms', tab: 'remote' })} data-tone={tone} data-strip="remote">
+  <a class="row strip" href={href({ screen: 'alarms', tab: 'remote' })} data-tone={tone} data-strip="remote">
     <SeverityMark compact severity={top.severity} hollow={!top.unacknowledged} />
     <strong class="truncate">Remote: {top.title}</strong>
     <span class="grow truncate">{alarmPlace(top)} · {alarmState(top)}</span>
@@ -31,28 +31,9 @@
   </a>
 {/if}
 {#if pair}
-  <a class="row" href={href({ screen: 'setup', tab: 'fleet' })} data-tone={pair.tone} data-strip="standby">
+  <a class="row strip" href={href({ screen: 'setup', tab: 'fleet' })} data-tone={pair.tone} data-strip="standby">
     <ServerCog size={18} />
     <strong>{pair.title}</strong>
     <span class="grow truncate" title={pair.text}>{pair.text}</span>
   </a>
 {/if}
-
-<style>
-  a {
-    height: var(--touch);
-    flex: none;
-    padding: 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
-    background: var(--tone-soft);
-    color: var(--tone-text);
-    font-size: 14px;
-    white-space: nowrap;
-  }
-  span {
-    color: var(--text);
-  }
-  u {
-    font-weight: 550;
-  }
-</style>

@@ -5,6 +5,7 @@
   import EmptyState from '$components/EmptyState.svelte';
   import Search from '$components/Search.svelte';
   import SeverityMark from '$components/SeverityMark.svelte';
+  import Switch from '$components/Switch.svelte';
   import VirtualList from '$components/VirtualList.svelte';
   import type { RemoteAlarmPage } from '$generated/RemoteAlarmPage';
   import type { RemoteAlarmQuery } from '$generated/RemoteAlarmQuery';
@@ -12,6 +13,7 @@
   import { invoke } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
   import { href } from '$lib/route';
+  import { horn } from '../alarms/horn.svelte';
   import { alarmPlace, alarmState } from './words';
 
   /** `unknown` says that an empty list is no proof of calm. */
@@ -27,8 +29,11 @@
 </script>
 
 <div class="row">
-  <p class="muted grow">Remote alarms are acknowledged and shelved at their own gateway.</p>
-  {#if !machine}<Search label="Search remote alarms" bind:value={search} />{/if}
+  <p class="muted small grow">These are acknowledged and shelved at their own gateway.</p>
+  {#if !machine}
+    <Switch label="Sound the horn here" bind:checked={horn.remote} />
+    <Search label="Search remote alarms" bind:value={search} />
+  {/if}
 </div>
 {#if page?.total === 0 && (unknown || polled.lost)}
   <EmptyState icon={CircleHelp} title="Alarms are unknown" text="They show here again once the gateway is heard." />
@@ -39,10 +44,10 @@
     text={search ? 'The search looks at names, sites, areas and lines.' : 'One that is raised shows here at once.'}
   />
 {:else if page}
-  <div class="card list">
+  <div class="card pane">
     <VirtualList label="Remote alarms" count={page.total} rowHeight={56} resetOn={search} bind:range>
       {#snippet header()}
-        <div class="columns titles caption">
+        <div class="list-row caption">
           {#each ['Severity', 'Alarm', 'Gateway', 'State', 'Raised'] as title (title)}<span>{title}</span>{/each}
         </div>
       {/snippet}
@@ -52,7 +57,7 @@
           {@const alarm = polled.lost ? { ...stated, state: 'unknown' as const } : stated}
           {@const id = alarm.machine_id}
           <a
-            class="columns"
+            class="list-row"
             href={href(id ? { screen: 'remote', id } : { screen: 'gateways' })}
             data-alarm={alarm.title}
           >
@@ -72,24 +77,8 @@
 {/if}
 
 <style>
-  .list {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
-  .columns {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding: 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
-    column-gap: var(--space-3);
+  .list-row {
     grid-template-columns: 96px minmax(0, 2.4fr) minmax(0, 1fr) 190px minmax(0, 1fr);
-  }
-  .titles {
-    height: 36px;
   }
   a:hover {
     background: var(--hover);

@@ -11,7 +11,7 @@
   import Tabs from '$components/Tabs.svelte';
   import type { RemoteQuery } from '$generated/RemoteQuery';
   import type { RemoteView } from '$generated/RemoteView';
-  import { sentence } from '$lib/format';
+  import { dotted, sentence } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
@@ -53,7 +53,7 @@
           <Badge icon={Network}>Remote, on {remote.gateway}</Badge>
           <MachineState machine={summary} lost={polled.lost} />
         </div>
-        <p class="muted small truncate">{facts.filter(Boolean).join(' · ')}</p>
+        <p class="muted small truncate">{dotted(...facts)}</p>
       </div>
       <Button icon={Network} onclick={() => go({ screen: 'gateways' })}>Gateways</Button>
     </header>

@@ -2,7 +2,7 @@ import type { GapKind } from '$generated/GapKind';
 import type { GatewayRow } from '$generated/GatewayRow';
 import type { GatewayState } from '$generated/GatewayState';
 import type { RemoteAlarm } from '$generated/RemoteAlarm';
-import { formatAge, formatBytes, plural } from '$lib/format';
+import { dotted, formatAge, formatBytes, plural } from '$lib/format';
 
 export const GATEWAY_STATES: Record<GatewayState, { word: string; help: string }> = {
   online: { word: 'Online', help: 'It reports on time.' },
@@ -28,7 +28,7 @@ export function alarmState({ state, stands, unacknowledged }: RemoteAlarm): stri
 }
 
 export function alarmPlace({ site, area, line, machine, gateway }: RemoteAlarm): string {
-  return [site, area, line, machine ?? gateway].filter(Boolean).join(' · ');
+  return dotted(site, area, line, machine ?? gateway);
 }
 
 /** The worst that its last report said of its buffer. */
@@ -43,5 +43,5 @@ export function bufferLine({ buffer, has_backlog }: GatewayRow): { text: string;
 
 export function gatewayFacts({ site, version, role, clock_ahead_ms: ahead }: GatewayRow): string {
   const clock = ahead !== null && `clock ${formatAge(Math.abs(ahead))} ${ahead > 0 ? 'ahead' : 'behind'}`;
-  return [site, `v${version}`, role, clock].filter(Boolean).join(' · ');
+  return dotted(site, `v${version}`, role, clock);
 }

@@ -14,6 +14,7 @@
   import type { DeviceForm } from '$generated/DeviceForm';
   import type { ProfileSummary } from '$generated/ProfileSummary';
   import { Action } from '$lib/action.svelte';
+  import { dotted } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { href } from '$lib/route';
@@ -28,7 +29,7 @@
   let copying = $state<{ name: string; protocol: string }>();
   const switching = new Action();
 
-  const place = ({ area, line }: DeviceForm): string => [area, line].filter(Boolean).join(' · ');
+  const place = ({ area, line }: DeviceForm): string => dotted(area, line);
 
   const address = ({ link }: DeviceForm): string => describeLink(link) || 'As in its profile';
 
@@ -82,7 +83,7 @@
     {@render add()}
   </div>
   {#if switching.error}<Notice title="Not changed">{switching.error}</Notice>{/if}
-  <div class="card list">
+  <div class="card pane">
     {#if shown.length === 0}
       <EmptyState
         icon={SearchX}
@@ -92,14 +93,14 @@
     {:else}
       <VirtualList label="Machines" count={shown.length} rowHeight={52} resetOn={search}>
         {#snippet header()}
-          <div class="columns titles caption">
+          <div class="list-row caption">
             <span>Machine</span><span>Profile</span><span>Address</span><span>Polled</span>
           </div>
         {/snippet}
         {#snippet row(index)}
           {@const device = shown[index]}
           {#if device}
-            <div class="columns" class:muted={!device.enabled}>
+            <div class="list-row" class:muted={!device.enabled}>
               <a href={href({ screen: 'machine', name: device.name })}>
                 <strong class="truncate">{device.name}</strong>
                 <span class="muted small truncate">{place(device)}</span>
@@ -146,27 +147,13 @@
 {/if}
 
 <style>
-  .list {
-    display: flex;
-    min-height: 0;
-    flex: 1;
-    flex-direction: column;
-    overflow: hidden;
-  }
-  .columns {
-    display: grid;
-    height: 100%;
-    align-items: center;
-    padding: 0 var(--space-1) 0 var(--space-4);
-    border-bottom: 1px solid var(--line);
+  .list-row {
+    padding-right: var(--space-1);
     column-gap: var(--space-4);
     grid-template-columns: minmax(0, 4fr) minmax(0, 3fr) minmax(0, 4fr) 48px 148px;
   }
-  .columns:not(.titles) {
+  .list-row:not(.caption) {
     font-size: 14px;
-  }
-  .titles {
-    height: 36px;
   }
   a {
     display: flex;

@@ -103,7 +103,7 @@
     {:else}
       <Field label="Topic prefix" placeholder={'floorwatch/{site}/{gateway}'} bind:value={form.topic_prefix} />
       <Field label="Client id" placeholder="Made for this PC" bind:value={form.client_id} />
-      <div class="form-grid wide thirds">
+      <div class="form-grid wide three">
         <Field label="Buffer size" {...WHOLE} step="any" unit="MB" placeholder="1024" bind:value={form.buffer_mb} />
         <Field label="Send a batch every" {...SECONDS} placeholder="5" bind:value={form.batch_timeout} />
         <Field label="Largest message" {...WHOLE} unit="bytes" placeholder="65536" bind:value={form.batch_bytes} />
@@ -136,9 +136,3 @@
     <Button type="submit" variant="primary" busy={saving.busy}>Save</Button>
   {/snippet}
 </Dialog>
-
-<style>
-  .thirds {
-    grid-template-columns: repeat(3, minmax(0, 1fr));
-  }
-</style>

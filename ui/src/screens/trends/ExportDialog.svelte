@@ -106,7 +106,7 @@
 
 <Dialog title="Export to CSV" width={600} onclose={close} onsubmit={() => (saved ? onclose() : saving.run(save))}>
   {#if saved}
-    <div class="saved"><EmptyState icon={FileCheck} title="Saved {plural(saved.rows, 'row')}" text={saved.path} /></div>
+    <EmptyState icon={FileCheck} title="Saved {plural(saved.rows, 'row')}" text={saved.path} />
     {#if saved.rows === 0}
       <Notice tone="neutral">Nothing was recorded for that choice. Try a wider range, or other machines.</Notice>
     {:else if saved.rows >= EXCEL_ROWS && format !== 'plain'}
@@ -148,8 +148,5 @@
     margin: 0;
     padding: 0;
     border: 0;
-  }
-  .saved {
-    overflow-wrap: anywhere;
   }
 </style>

@@ -5,7 +5,7 @@
   import SeverityMark from '$components/SeverityMark.svelte';
   import type { AlarmMark } from '$generated/AlarmMark';
   import { timeAxis } from '$lib/chart';
-  import { formatDateTime, formatMoment } from '$lib/format';
+  import { dotted, formatDateTime, formatMoment } from '$lib/format';
   import { theme } from '$lib/theme.svelte';
   import BandChart from './BandChart.svelte';
   import { FRAME, MARGIN } from './drawing';
@@ -35,7 +35,7 @@
     inView.find((mark) => Math.abs(mark.at_ms - (cursor ?? NaN)) <= (spanOf(period) * NEAR_PIXELS) / width),
   );
   const describe = (mark: AlarmMark): string =>
-    `${mark.title} · ${mark.device}${mark.count > 1 ? `, and ${mark.count - 1} more` : ''}`;
+    `${dotted(mark.title, mark.device)}${mark.count > 1 ? `, and ${mark.count - 1} more` : ''}`;
 
   const axis = $derived<Omit<uPlot.Options, 'width' | 'height'>>({
     ...FRAME,

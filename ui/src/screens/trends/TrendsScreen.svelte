@@ -67,7 +67,7 @@
   {/snippet}
 
   {#if view.tags.length === 0}
-    <div class="card blank">
+    <div class="card pane">
       <EmptyState
         icon={ChartLine}
         title="See what happened, and when"
@@ -115,21 +115,12 @@
 {/if}
 
 <style>
-  .blank {
-    display: flex;
-    flex: 1;
-  }
   .panes {
     display: grid;
     min-height: 0;
     flex: 1;
     gap: var(--space-3);
     grid-template: minmax(0, 1fr) / minmax(0, 1fr) 300px;
-  }
-  .pane {
-    display: flex;
-    flex-direction: column;
-    overflow: hidden;
   }
   header {
     height: var(--touch);

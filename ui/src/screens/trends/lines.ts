@@ -1,5 +1,6 @@
 import type { TrendLine } from '$generated/TrendLine';
 import type { TrendTag } from '$generated/TrendTag';
+import { dotted } from '$lib/format';
 
 /** A line, and the place of its tag in the legend, which gives its colour. */
 export interface Pen {
@@ -27,7 +28,7 @@ export function bandsOf(tags: TrendTag[], lines: TrendLine[]): Band[] {
       const key = line.boolean ? keyOf(tag) : line.unit || tag.tag;
       const pens = [...(bands.get(key)?.pens ?? []), { line, colour }];
       const names = [...new Set(pens.map((pen) => pen.line.tag.tag))].join(', ');
-      const title = line.boolean ? `${nameOf(tag)} · ${tag.device}` : line.unit ? `${line.unit} · ${names}` : names;
+      const title = line.boolean ? dotted(nameOf(tag), tag.device) : dotted(line.unit, names);
       bands.set(key, { key, title, boolean: line.boolean, pens });
     }
   }

@@ -57,7 +57,8 @@ class Window:
             (self.pid,) = self._driver.children()
             wait_until(lambda: self.text(), "the page to show something")
             self.script(WATCH_FOR_FAULTS)
-            self.resize(1024, 768)
+            if "--kiosk" not in arguments:
+                self.resize(1024, 768)
         except BaseException:
             self.close()
             raise
@@ -170,6 +171,9 @@ class Window:
     def faults(self) -> list[str]:
         """The page's uncaught errors, and whatever its security policy blocked."""
         return [] if self._killed else list(self.script("return window.faults"))
+
+    def has_ended(self) -> bool:
+        return _has_ended(self.pid)
 
     def kill(self) -> None:
         """As a power cut would. The folder is free once this returns."""

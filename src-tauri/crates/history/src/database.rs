@@ -49,6 +49,15 @@ impl Progress {
     }
 }
 
+/// It makes and changes no file.
+pub fn refuse_newer(folder: &Path) -> Result<()> {
+    let path = folder.join(FILE_NAME);
+    match floorwatch_store::layout_on_disk(&path) {
+        Some(layout) if layout > MIGRATIONS.len() as i64 => Err(HistoryError::Newer(path)),
+        _ => Ok(()),
+    }
+}
+
 pub(crate) fn open_for_writing(folder: &Path) -> Result<Connection> {
     let path = folder.join(FILE_NAME);
     // Looked at read-only first, since even closing a writable connection can change a newer version's file.

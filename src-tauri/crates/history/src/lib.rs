@@ -15,9 +15,10 @@ mod record;
 mod saved;
 mod trend;
 
+pub use database::refuse_newer;
 pub use error::HistoryError;
 pub use export::CurrentRow;
 pub use read::{Archive, FoundTag, TagMatches, TagSearch};
 pub use record::{History, HistoryHealth};
-pub use saved::SavedTrend;
+pub use saved::{SavedTrend, saved_trends};
 pub use trend::{AlarmMark, MarkedTrend, Trend, TrendLine, TrendQuery, TrendSegment, TrendTag};

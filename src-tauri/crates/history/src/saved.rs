@@ -29,6 +29,11 @@ struct Contents {
     views: Vec<SavedTrend>,
 }
 
+/// Those of any folder, with no gateway running.
+pub fn saved_trends(folder: &Path) -> Result<Vec<SavedTrend>> {
+    SavedTrends::of(folder).list()
+}
+
 pub(crate) struct SavedTrends {
     path: PathBuf,
 }

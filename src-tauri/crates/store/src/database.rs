@@ -18,7 +18,7 @@ pub const DATABASE_FILE: &str = "floorwatch.db";
 /// A commit rewrites about five pages besides its data. Small pages keep that from dominating a day's writes.
 pub(crate) const PAGE_BYTES: u64 = 1024;
 
-const MIGRATIONS: [&str; 3] = [
+pub(crate) const MIGRATIONS: [&str; 3] = [
     include_str!("../migrations/001_log.sql"),
     include_str!("../migrations/002_alarms.sql"),
     include_str!("../migrations/003_journal_limit.sql"),

@@ -1,12 +1,13 @@
 //! The one handle on a gateway's alarms.
 
 use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Device, NotifyRoute, Site, Stamp};
 use floorwatch_notify::{Notifier, Origin, RouteStatus, SendError};
-use floorwatch_store::Store;
+use floorwatch_store::{Store, panic_point};
 use parking_lot::Mutex;
 
 use crate::board::Board;
@@ -55,7 +56,8 @@ impl AlarmCentre {
             while mailbox.wait()
                 && let Some(shared) = centre.upgrade()
             {
-                Self { shared }.with_board(|_| ());
+                // One faulty round must not end all later ones.
+                let _ = catch_unwind(AssertUnwindSafe(|| Self { shared }.with_board(|_| panic_point("alarms"))));
             }
         })?;
         let centre = Self { shared };

@@ -24,11 +24,12 @@ pub enum Trouble {
     ConfigurationRefused,
     DriverCrashed,
     NotificationsFailing,
+    InternalFault,
     JournalTrimmed,
 }
 
 impl Trouble {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::UplinkDown,
         Self::BufferFull,
         Self::DataDropped,
@@ -38,6 +39,7 @@ impl Trouble {
         Self::ConfigurationRefused,
         Self::DriverCrashed,
         Self::NotificationsFailing,
+        Self::InternalFault,
         Self::JournalTrimmed,
     ];
 
@@ -53,6 +55,7 @@ impl Trouble {
             Self::ConfigurationRefused => "Configuration refused",
             Self::DriverCrashed => "Driver restarted",
             Self::NotificationsFailing => "Notifications failing",
+            Self::InternalFault => "Internal fault",
             Self::JournalTrimmed => "Alarm journal trimmed",
         }
     }
@@ -60,7 +63,7 @@ impl Trouble {
     pub(crate) fn severity(self) -> Severity {
         match self {
             Self::StorageFailed => Severity::Critical,
-            Self::BufferFull | Self::DataDropped | Self::DiskLow => Severity::High,
+            Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::InternalFault => Severity::High,
             Self::UplinkDown | Self::ConfigurationRefused | Self::DriverCrashed | Self::NotificationsFailing => {
                 Severity::Medium
             }
@@ -72,7 +75,7 @@ impl Trouble {
     fn delays(self) -> (Duration, Duration) {
         let (on, off) = match self {
             Self::UplinkDown | Self::NotificationsFailing => (120, 0),
-            Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed => (0, 30),
+            Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed | Self::InternalFault => (0, 30),
             Self::StorageFailed => (0, 10),
             Self::CredentialExpiring | Self::ConfigurationRefused | Self::JournalTrimmed => (0, 0),
         };
@@ -96,6 +99,9 @@ impl Trouble {
             }
             Self::DriverCrashed => "Polling resumes by itself. Report this fault, with the files in the logs folder.",
             Self::NotificationsFailing => "Messages wait, and are tried again. Send a test from Setup, Notifications.",
+            Self::InternalFault => {
+                "That part starts again by itself. Report this fault, with the files in the logs folder."
+            }
             Self::JournalTrimmed => {
                 "It keeps the latest five million events. Export any that must be kept, and mend alarms that chatter."
             }

@@ -35,6 +35,7 @@ pub fn start(folder: &Path, to_stderr: bool) {
         let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines));
         let print = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
+            crate::troubles::count_panic();
             tracing::error!("internal fault: {panic}");
             print(panic);
         }));

@@ -1,6 +1,7 @@
 //! Turns the health of Floorwatch's own parts into system alarms. The alarm centre applies the delays.
 
 mod gaps;
+mod panics;
 
 use floorwatch_alarms::Trouble;
 use floorwatch_history::HistoryHealth;
@@ -9,6 +10,8 @@ use floorwatch_store::StoreHealth;
 use floorwatch_uplink::{CredentialExpiry, CredentialKind, UplinkStatus};
 
 use self::gaps::Gaps;
+use self::panics::THREADS;
+pub(crate) use self::panics::count_panic;
 use crate::gateway::{Configuration, Gateway};
 
 const NEARLY_FULL: f64 = 0.8;
@@ -25,6 +28,7 @@ pub(crate) struct Troubles {
     history_lost: u64,
     abandoned: u64,
     crashes: u64,
+    panics: [u64; THREADS.len()],
     damaged_file: Option<String>,
     damaged_history: Option<String>,
     gaps: Option<Gaps>,
@@ -38,6 +42,7 @@ impl Troubles {
             history_lost: store.history_lost_values + history.lost_values,
             abandoned: store.abandoned.values + store.abandoned.events,
             crashes: 0,
+            panics: panics::counts(),
             damaged_file: None,
             damaged_history: None,
             gaps: None,
@@ -81,6 +86,10 @@ impl Troubles {
             "",
             crashed.map(|_| "A driver stopped with a fault, and was started again.".to_owned()),
         );
+        for ((thread, seen), count) in THREADS.into_iter().zip(&mut self.panics).zip(panics::counts()) {
+            let detail = grown(seen, count).map(|_| "It stopped with a fault, and was started again.".to_owned());
+            report(Trouble::InternalFault, thread, detail);
+        }
     }
 }
 

@@ -1,21 +1,17 @@
-//! What a draft will ask of its machine and its bus, worked out without asking either.
+//! A draft's mistakes, and what it will ask of its bus, worked out with no I/O.
 
 use std::sync::Arc;
 
-use floorwatch_drivers::{BusPlan, PlanReport, PlannedRequest, plan_report};
+use floorwatch_drivers::{BusPlan, PlanReport, plan_report};
 use floorwatch_model::{Device, Link, Problem, SITE_FILE};
-use serde::Serialize;
-use ts_rs::TS;
 
 use crate::{Commissioner, MachineDraft};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct DraftReview {
     /// With an error among them, the rest is empty. A profile's have the lines of its `to_json`, and the device's are
     /// in `site.toml`, with no line.
     pub problems: Vec<Problem>,
-    pub requests: Vec<PlannedRequest>,
     /// With the other machines on the same socket or serial port.
     pub bus: Option<BusPlan>,
     pub warnings: Vec<String>,
@@ -32,9 +28,8 @@ impl Commissioner {
             problems.extend(of_link.collect::<Vec<_>>());
             return DraftReview { problems, ..DraftReview::default() };
         };
-        let PlanReport { devices, buses, warnings } = plan_with(&device, &self.others(draft));
-        let requests = devices.into_iter().next().map(|plan| plan.requests).unwrap_or_default();
-        DraftReview { problems, requests, bus: buses.into_iter().next(), warnings }
+        let PlanReport { buses, warnings, .. } = plan_with(&device, &self.others(draft));
+        DraftReview { problems, bus: buses.into_iter().next(), warnings }
     }
 }
 

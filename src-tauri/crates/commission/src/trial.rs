@@ -15,8 +15,7 @@ const SHOWN_ELEMENTS: usize = 64;
 /// Slow tags are read this often all the same, since someone is watching.
 const REFRESH: Duration = Duration::from_secs(10);
 
-#[derive(Debug, Clone, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct TrialView {
     pub link: LinkDiagnostics,
     /// Children and dependents too, each after its parent.

@@ -9,8 +9,7 @@ use ts_rs::TS;
 
 use crate::{ethernet_ip, modbus, opcua};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct PlanReport {
     /// In the order given.
     pub devices: Vec<DevicePlan>,
@@ -19,8 +18,7 @@ pub struct PlanReport {
     pub warnings: Vec<String>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct DevicePlan {
     pub device: String,
     pub requests: Vec<PlannedRequest>,

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use floorwatch_model::{DataType, NodeAddress, OpcUaLink};
 use opcua::types::{self as ua, AttributeId, DataValue, NodeClass, NodeId, ReadValueId, ReferenceTypeId, Variant};
 use serde::Serialize;
-use ts_rs::TS;
 
 use super::OpcUaError;
 use super::convert::Shape;
@@ -32,16 +31,14 @@ const SIMPLE_TYPES: [(&str, DataType); 12] = [
     ("String", DataType::String),
 ];
 
-#[derive(Debug, Clone, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct BrowsedLevel {
     pub nodes: Vec<BrowsedNode>,
     /// The level has more nodes than are listed.
     pub is_cut: bool,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
-#[ts(export)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct BrowsedNode {
     /// A tag's `addr`, by namespace URI, and what [`OpcUaBrowser::browse`] takes to go down a level.
     pub node: String,

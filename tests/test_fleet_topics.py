@@ -1,16 +1,14 @@
 """Device topics, and the manual's own access rules and bridge."""
 
-import re
-
 from rig import HOST, Broker, Gateway, Proxy, Subscriber, holding, wait_until
 from rig.certificates import Authority
 from rig.delivery import let_run, wait_for_all
-from rig.gateway import ROOT
+from rig.manual import examples
 
 
 def example(language):
-    (text,) = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/fleet.md").read_text(), re.DOTALL)
-    return text
+    (block,) = examples(language, page="fleet.md")
+    return block.text
 
 
 def test_a_machine_that_moves_takes_its_topics_along(gateway, broker, subscriber, plc, own):

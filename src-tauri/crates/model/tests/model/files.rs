@@ -2,8 +2,13 @@ use floorwatch_model::{Image, SecretError, profile_from_json, read_secret};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::manual::examples;
 use crate::support::{Folder, GATEWAY, assert_problems, assert_refused, device, profile_json, register};
+
+/// The manual's, as sound files to damage.
+fn examples(page: &str, language: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(format!("{}/../../../docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    text.split("```").filter_map(|block| block.strip_prefix(language)).map(str::to_owned).collect()
+}
 
 /// Each way that Notepad and PowerShell save text, but for code pages.
 fn unicode_forms(text: &str) -> Vec<Vec<u8>> {

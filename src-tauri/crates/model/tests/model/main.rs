@@ -8,7 +8,6 @@ mod devices;
 mod edit;
 mod files;
 mod fleet;
-mod manual;
 mod site;
 mod support;
 mod tags;

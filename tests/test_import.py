@@ -87,3 +87,10 @@ def test_a_workbook_asks_for_its_sheet(gateway, plc, tmp_path):
 def test_a_wrong_option_names_its_mend(tmp_path, options, message):
     refused = cli("import", write(tmp_path, "Address,Name,Type\n40001,flow,int16\n"), *options, code=2)
     assert message in refused.stderr and refused.stdout == ""
+
+
+def test_a_kepware_file_imports_with_no_options_and_says_which_word_order_it_took(tmp_path):
+    path = write(tmp_path, "Tag Name,Address,Data Type,Respect Data Type\nflow,40001,Float,1\n")
+    done = cli("import", path)
+    assert json.loads(done.stdout)["byte_order"] == "ABCD"
+    assert "First Word Low" in done.stderr

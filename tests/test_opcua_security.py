@@ -130,6 +130,21 @@ def test_a_password_goes_in_the_clear_only_with_a_warning(gateway, server, link,
     assert "refused the login (BadUserAccessDenied)" in refusal(gateway)
 
 
+def test_a_refused_password_is_not_repeated_until_its_file_changes(gateway, server, link, broker, subscriber):
+    server.users, server.refused_logins = {"shift-a": PASSWORD}, 0
+    server.start(OPEN)
+    log_in(gateway, link, "wrong")
+    link["security"] = "none"
+    gateway.add_uplink(broker.port)
+    gateway.start()
+    gateway.process.wait_for_log("refused the login")
+    # Any other failure is tried again after a second.
+    time.sleep(2)
+    assert server.refused_logins == 1
+    log_in(gateway, link)
+    wait_until(lambda: SECRET in subscriber.values("oven", "recipe"), "a value")
+
+
 def test_the_generated_certificate_is_one_that_a_server_takes(gateway, server, link):
     shutil.rmtree(gateway.folder / "opcua")
     server.start(SECURE)

@@ -61,6 +61,7 @@ class OpcUaServer:
         self._reserved = ReservedPort()
         self.port = self._reserved.number
         self.users: dict[str, str] | None = None
+        self.refused_logins = 0
         self.trusts_clients = True
         self.index = 2
         # Not on the shared loop, which it would hold up for seconds.
@@ -84,6 +85,7 @@ class OpcUaServer:
 
     def get_user(self, _server: Any, username: Any = None, password: Any = None, certificate: Any = None) -> Any:
         is_known = self.users is None or (username in self.users and self.users[username] == password)
+        self.refused_logins += not is_known
         return User(role=UserRole.User) if is_known else None
 
     async def _validate(self, *_: Any) -> None:

@@ -47,6 +47,35 @@ fn the_journal_cannot_be_changed() {
 }
 
 #[test]
+fn a_full_journal_loses_its_oldest_events_with_an_alarm_but_none_that_still_matter() {
+    let mut rig = Rig::new();
+    rig.centre.take_out_of_service(&key("Öl 50%"), &shift_a("Removed")).unwrap();
+    rig.read(0b101);
+    rig.read(0b100);
+    rig.centre.acknowledge_shown(&AlarmFilter::default(), u64::MAX, &shift_a("")).unwrap();
+    let folder = rig.close();
+    let sql = rusqlite::Connection::open(folder.path().join(floorwatch_store::DATABASE_FILE)).unwrap();
+    sql.execute_batch(
+        "WITH RECURSIVE ids(id) AS (SELECT 101 UNION ALL SELECT id + 1 FROM ids WHERE id < 2600)
+         INSERT INTO alarm_journal (id, ts_ms, device, alarm, event, state, severity, hidden)
+         SELECT id, 0, 'press', iif(id > 2600, 'Kept', 'Old'), 'cleared', 'clear', 'low', 0
+         FROM (SELECT id FROM ids UNION SELECT 100001 UNION SELECT 5100007)",
+    )
+    .unwrap();
+
+    let mut rig = Rig::open(folder, Some(usual_alarms()));
+    for _ in 0..8 {
+        rig.wait(1);
+        rig.commit();
+    }
+    let told = ["Old", "Jam", "Kept", "Öl 50%", "Alarm journal trimmed"].map(|alarm| rig.told(alarm));
+    assert_eq!(told, ["", "", "cleared cleared", "out_of_service", "raised"]);
+    assert!(rig.told("Guard open").starts_with("raised acknowledged"));
+    let notice = rig.journal(&JournalFilter { search: "trimmed".into(), ..JournalFilter::default() }).remove(0);
+    assert!(notice.comment.unwrap().starts_with("Its oldest 2503 events"));
+}
+
+#[test]
 fn the_first_of_a_burst_is_marked_once_another_follows() {
     let firsts = |rig: &Rig| {
         let listed: Vec<_> = rig.list(AlarmView::Active).into_iter().filter(|row| row.first_of_burst).collect();

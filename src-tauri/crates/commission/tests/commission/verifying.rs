@@ -60,6 +60,18 @@ fn a_limit_on_reads_is_told_from_the_end_of_the_map() {
 }
 
 #[test]
+fn a_device_that_allows_no_gap_is_asked_for_no_unlisted_address() {
+    let ((bus, server), (_folder, commissioner)) = (device(), empty_folder());
+    bus.unit(1).set(Table::Holding, 10, &[7]);
+    let tags = json!([{"name": "a", "addr": 400_010, "type": "int16"}]);
+    let checked = check(&commissioner, &draft(server.port(), json!({"link": {"max_gap": 0}, "tags": tags})));
+    let ranking = checked.ranking.unwrap();
+    assert!(ranking.candidates.iter().all(|it| it.shift == 0) && ranking.summary.contains("max_gap = 0"));
+    // Its one register, to try the link and then to judge.
+    assert_eq!((checked.largest_read, bus.request_count()), (None, 2));
+}
+
+#[test]
 fn a_pause_for_the_plc_is_proposed_where_the_intervals_allow_it() {
     let ((_bus, server), (_folder, commissioner)) = (device(), empty_folder());
     assert_eq!(advice(&commissioner, &draft(server.port(), two_blocks(1.0))), json!([{"request_gap_ms": 50.0}]));

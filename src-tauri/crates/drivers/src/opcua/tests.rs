@@ -16,6 +16,7 @@ use super::clock::{ServerClock, Window};
 use super::endpoints::ServerCertificate;
 use super::nodes::Namespaces;
 use super::plan::Plan;
+use super::retry::Retry;
 use super::state::State;
 use super::{OpcUaError, convert, identity, polling, probe_opcua, task};
 
@@ -285,4 +286,24 @@ async fn connecting_is_tried_for_ever() {
         let accepted = tokio::time::timeout(60 * SECOND, listener.accept()).await;
         assert!(accepted.is_ok(), "no further attempt came");
     }
+}
+
+#[test]
+fn a_refused_login_is_repeated_rarely_until_the_password_changes() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let account = OpcUaLink { username: Some("shift-a".into()), password_file: Some(file.path().into()), ..link(1) };
+    let (refused, away) = (OpcUaError::LoginRefused(StatusCode::BadUserAccessDenied), OpcUaError::Closed("it".into()));
+    let wait_after = |retry: &mut Retry, error: &OpcUaError| {
+        retry.begin();
+        retry.failed(error);
+        retry.next_wait().as_secs()
+    };
+    let mut retry = Retry::new(&account);
+    let waits = [&refused, &refused, &away, &refused].map(|error| wait_after(&mut retry, error));
+    assert_eq!(waits, [60, 3600, 1, 3600]);
+    std::fs::write(file.path(), "another").unwrap();
+    assert_eq!(wait_after(&mut retry, &refused), 60);
+    retry.logged_in();
+    assert_eq!(wait_after(&mut retry, &refused), 60);
+    assert_eq!(wait_after(&mut Retry::new(&link(1)), &refused), 1, "no account can be locked");
 }

@@ -64,6 +64,20 @@ fn alarms_are_unknown_while_their_gateway_is_not_online() {
 }
 
 #[test]
+fn a_machine_whose_meta_is_refused_still_shows_its_alarms() {
+    let mut rig = Rig::empty();
+    rig.status(json!({}));
+    let newer = json!({"device": "oven", "profile": "oven", "tags": [{"id": 1, "name": "a", "type": "int128"}]});
+    rig.send(&format!("{PREFIX}/oven/meta"), &newer, true);
+    let hot = json!({"alarm": "Hot", "state": "active", "severity": "critical", "unacknowledged": true});
+    for device in ["oven", "removed"] {
+        rig.send(&format!("{PREFIX}/{device}/active"), &json!({"device": device, "alarms": [hot]}), true);
+    }
+    let alarms = rig.watcher.scene(rig.now).gateway_alarms();
+    assert_eq!(alarms.iter().map(|it| (it.title.as_str(), it.state)).collect::<Vec<_>>(), [("oven: Hot", Active)]);
+}
+
+#[test]
 fn a_machine_is_shown_once_only_where_both_gateways_are_redundant() {
     for (aligned, shown) in [(false, vec!["hmi-2", "hmi-3"]), (true, vec!["hmi-3"])] {
         let mut rig = Rig::online();

@@ -134,3 +134,24 @@ fn bits_gather_under_their_register() {
     assert_eq!(tags(&imported), [first, second].concat());
     assert_left_out(&imported, &[(7, "count from 0")]);
 }
+
+#[test]
+fn a_bit_10_that_a_spreadsheet_cut_is_not_read_as_bit_1() {
+    let listing = |bits: &str| {
+        let rows: Vec<_> = bits.split(' ').enumerate().map(|(at, bit)| format!("40001.{bit};b{at};bool")).collect();
+        import(&format!("Address;Name;Type\n{}", rows.join("\n")))
+    };
+    assert_left_out(&listing("0 1 9 1 11"), &[(5, "bit 10")]);
+    assert_left_out(&listing("11 1 9 1 0"), &[(3, "bit 10")]);
+    for sound in ["0 1 9 10 11", "2 1 0", "3 1 2", "0 1 9 b10"] {
+        assert_left_out(&listing(sound), &[]);
+    }
+}
+
+#[test]
+fn a_cell_with_both_a_function_and_a_prefix_is_judged_to_an_end() {
+    for header in ["Table", "Function code"] {
+        let text = format!("Address;Name;Type;{header}\n1;a;u16;FC 3\n2;b;u16;FC 3\n3;c;u16;FC 16 (4x)");
+        assert_left_out(&import_with(&text, json!({"address_base": 0})), &[(4, "is not a")]);
+    }
+}

@@ -52,6 +52,17 @@ fn kepware_modbus_keeps_its_scaling_arrays_texts_and_bits() {
 }
 
 #[test]
+fn kepwares_word_order_is_asked_for_where_it_matters() {
+    let text = format!("{KEPWARE}level,40001,Word,1,RO,100\nflow,40003,Float,1,RO,100");
+    let asked = import(&text);
+    assert_eq!(topics(&asked), [ImportTopic::WordOrder]);
+    let answers = asked.questions[0].choices.iter().map(|it| tags(&import_text(&text, &it.options).unwrap()).remove(1));
+    assert_eq!(answers.collect::<Vec<_>>(), ["flow: holding 2 float CDAB", "flow: holding 2 float"]);
+    let assumed = import_text(&text, &ImportOptions { assumes_word_order: true, ..ImportOptions::default() }).unwrap();
+    assert!(tags(&assumed)[1] == "flow: holding 2 float" && warns(&assumed, "First Word Low"));
+}
+
+#[test]
 fn kepware_symbols_become_a_controllers_profile() {
     let rows = "a,Line.Speed,Float,1,RO,100\nb,Zones[2]{4},Short,1,RO,100\nc,Lot.DATA/82,String,1,RO,100\n\
                 d,Total,Date,1,RO,100\ne,Trim,Char,1,RO,100\nf,N7:0,Short,1,RO,100\ng,Bad Name,Short,1,RO,100";

@@ -136,6 +136,15 @@ fn a_scale_may_name_the_tag_that_holds_its_exponent() {
 }
 
 #[test]
+fn of_several_exponents_with_one_name_a_tag_takes_the_nearest() {
+    let text = "Address;Name;Type;SF\n1;W;int16;W_SF\n2;W_SF;sunssf;\n3;St;u16;\n71;W;int16;W_SF\n72;W_SF;sunssf;";
+    let imported = import_with(text, json!({"table": "holding", "address_base": 1}));
+    let profile = imported.profile.as_ref().unwrap().check().unwrap();
+    assert_eq!([0, 3].map(|tag| profile.tags[tag].live_scale.unwrap().exponent_tag), [1, 4]);
+    assert!(warns(&imported, "takes the nearest"));
+}
+
+#[test]
 fn a_format_gives_decimal_places_under_any_header() {
     for header in ["Format", "Anzeige"] {
         let text = format!("Adresse;Name;Datentyp;{header}\n30783;a;U32;FIX2");

@@ -1,5 +1,6 @@
 //! The Floorwatch gateway with no window, and the commissioning tools.
 
+mod backup;
 mod check;
 mod completions;
 mod decode;
@@ -45,6 +46,12 @@ enum Command {
     Import(import::Args),
     /// Write history or the alarm journal as CSV
     Export(export::Args),
+    /// Save the configuration as one file
+    Backup(backup::BackupArgs),
+    /// Check a backup, and put it in place of the configuration, which is kept
+    Restore(backup::RestoreArgs),
+    /// Save versions, settings and logs as one file, without secrets
+    Support(backup::SupportArgs),
     /// Serve the demo plant on loopback, and print a site.toml that reaches it
     Simulate(simulate::Args),
     /// Print the script that lets a shell complete these commands
@@ -61,7 +68,13 @@ fn main() -> ExitCode {
         Command::Discover(args) => discover::run(&folder(), args),
         Command::Decode(args) => decode::run(args),
         Command::Import(args) => import::run(args),
-        Command::Export(args) => export::run(&folder(), args),
+        Command::Export(args) => match floorwatch_engine::refuse_newer(&folder()) {
+            Ok(()) => export::run(&folder(), args),
+            Err(newer) => output::Failure::Input.because(newer),
+        },
+        Command::Backup(args) => backup::backup(&folder(), args),
+        Command::Restore(args) => backup::restore(&folder(), &args).unwrap_or_else(|failure| failure),
+        Command::Support(args) => backup::support(&folder(), args),
         Command::Simulate(args) => simulate::run(&args).err().unwrap_or_default(),
         Command::Completions(args) => completions::run(Cli::command(), &args),
     }

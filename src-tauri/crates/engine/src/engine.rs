@@ -14,7 +14,7 @@ use floorwatch_uplink::ConnectionTest;
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::Runtime;
 
-use crate::folder::FolderLock;
+use crate::folder::{FolderLock, refuse_newer};
 use crate::gateway::{Configuration, Gateway, log_problems};
 use crate::peers::Peers;
 use crate::supervisor::Supervisor;
@@ -38,7 +38,7 @@ pub enum StartError {
     Thread(std::io::Error),
 }
 
-fn errors_by_line(problems: &[Problem]) -> String {
+pub(crate) fn errors_by_line(problems: &[Problem]) -> String {
     problems.iter().filter(|problem| problem.is_error()).map(Problem::to_string).collect::<Vec<_>>().join("\n")
 }
 
@@ -59,6 +59,7 @@ struct Running {
 
 impl Engine {
     pub fn start(folder: &Path) -> Result<Self, StartError> {
+        refuse_newer(folder)?;
         let read_from = SystemTime::now();
         let loaded = load_site(folder);
         // Before the lock, so that a folder which is not ours is left as it was.
@@ -71,6 +72,7 @@ impl Engine {
     /// Serves the demo plant on loopback, writes its configuration into `folder`, and runs on that.
     pub fn start_demo(folder: &Path) -> Result<Self, StartError> {
         DemoPlant::check_folder(folder).map_err(|cause| StartError::Demo(cause.into()))?;
+        refuse_newer(folder)?;
         std::fs::create_dir_all(folder).map_err(|cause| StartError::Folder { folder: folder.to_owned(), cause })?;
         let lock = FolderLock::take(folder)?;
         let runtime = runtime("demo")?;

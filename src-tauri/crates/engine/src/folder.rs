@@ -1,9 +1,12 @@
-//! Where the data folder is, and the lock that keeps a second gateway out of it.
+//! Where the data folder is, who may use it, and how its small files are written.
 
-use std::fs::{File, TryLockError};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::StartError;
+use floorwatch_model::{LoadedSite, SITE_FILE, load_site};
+
+use crate::{StartError, written};
 
 /// The platform's data folder for this user. It is the local one on Windows, since SQLite must not roam.
 pub fn default_folder() -> PathBuf {
@@ -18,6 +21,58 @@ pub fn demo_folder() -> PathBuf {
 fn beside_user_data(name: &str) -> PathBuf {
     dirs::data_local_dir().unwrap_or_default().join(name)
 }
+
+/// Call it before anything else touches `folder`. It makes and changes no file.
+pub fn refuse_newer(folder: &Path) -> Result<(), StartError> {
+    floorwatch_store::refuse_newer(folder).map_err(|cause| StartError::Storage(cause.into()))?;
+    floorwatch_history::refuse_newer(folder).map_err(|cause| StartError::Storage(cause.into()))?;
+    let settings = written::read_text(&folder.join(SITE_FILE)).and_then(|text| written::settings(&text));
+    let mut versions = settings.into_iter().flatten().filter(|setting| setting.keys == ["version"]);
+    // The loader knows which versions it reads, and words the refusal.
+    if versions.any(|version| version.text.parse().is_ok_and(|version: u32| version > 1))
+        && let LoadedSite { site: None, problems, .. } = load_site(folder)
+    {
+        return Err(StartError::Configuration(problems));
+    }
+    Ok(())
+}
+
+/// The file appears whole or not at all, and for its owner alone.
+pub(crate) fn write_whole(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let folder = path.parent().unwrap_or(&path);
+    let mut file = tempfile::NamedTempFile::new_in(folder).map_err(|cause| io::Error::from(cause.kind()))?;
+    file.write_all(contents)?;
+    file.as_file().sync_all()?;
+    file.persist(&path)?;
+    flush(folder);
+    Ok(())
+}
+
+/// The same, with its folders. Where letter case does not count, two names can be one file, and the second fails.
+pub(crate) fn write_new(folder: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
+    let path = folder.join(name);
+    fs::create_dir_all(path.parent().unwrap_or(folder))?;
+    if path.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { write_whole(&path, contents) }
+}
+
+/// Makes a rename in `folder` outlast a power cut. It has taken effect anyway, so a failure is not reported.
+pub(crate) fn flush(folder: &Path) {
+    if cfg!(unix) {
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    }
+}
+
+/// So that a service can read what root has restored for it. Any other user's files are theirs already.
+#[cfg(unix)]
+pub(crate) fn give_to_owner(path: &Path, folder: &Path) {
+    use std::os::unix::fs::{MetadataExt, lchown};
+    let _ = folder.metadata().and_then(|owner| lchown(path, Some(owner.uid()), Some(owner.gid())));
+}
+
+/// On Windows a file takes its folder's access list.
+#[cfg(not(unix))]
+pub(crate) fn give_to_owner(_: &Path, _: &Path) {}
 
 /// The system releases the lock when the process ends, so a crash leaves none behind.
 #[derive(Debug)]

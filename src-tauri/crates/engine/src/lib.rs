@@ -1,20 +1,25 @@
 //! Starts and supervises the gateway; the only API that the app and the command line see.
 
-pub mod commission;
+pub mod backup;
 mod calls;
+pub mod commission;
 mod engine;
 mod folder;
 mod gateway;
 pub mod logging;
 mod machine;
 mod peers;
+pub mod pin;
 mod plant;
 pub mod stop_signal;
 mod supervisor;
+pub mod support;
 mod trails;
 mod troubles;
 pub mod view;
 mod watch;
+mod written;
+mod zip_file;
 
 pub use engine::{Engine, StartError};
 pub use floorwatch_alarms as alarms;
@@ -27,6 +32,7 @@ pub use floorwatch_simulator as simulator;
 pub use floorwatch_store as store;
 pub use floorwatch_uplink as uplink;
 pub use floorwatch_wire as wire;
-pub use folder::{default_folder, demo_folder};
+pub use folder::{default_folder, demo_folder, refuse_newer};
+pub use zip_file::SaveError;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

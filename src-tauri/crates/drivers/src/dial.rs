@@ -6,6 +6,9 @@ use std::time::Duration;
 use tokio::net::{TcpStream, lookup_host};
 use tokio::time::timeout;
 
+/// Windows tries a refused connection again for about two seconds. Cut short, a closed port looks like a dead machine.
+const TIME_TO_BE_REFUSED: Duration = Duration::from_secs(if cfg!(windows) { 3 } else { 0 });
+
 pub(crate) enum DialError {
     UnknownHost,
     /// At the last address that was tried.
@@ -21,7 +24,7 @@ pub(crate) async fn dial(host: &str, port: u16, limit: Duration) -> Result<TcpSt
     addresses.sort_by_key(|address| address.is_ipv6());
     let mut failure = io::Error::from(io::ErrorKind::HostUnreachable);
     for address in addresses {
-        let connected = timeout(limit, TcpStream::connect(address)).await;
+        let connected = timeout(limit.max(TIME_TO_BE_REFUSED), TcpStream::connect(address)).await;
         match connected.unwrap_or_else(|elapsed| Err(elapsed.into())).and_then(|s| s.set_nodelay(true).map(|()| s)) {
             Ok(stream) => return Ok(stream),
             Err(error) => failure = error,

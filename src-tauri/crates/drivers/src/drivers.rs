@@ -38,6 +38,7 @@ impl Drivers {
     /// Call this inside a tokio runtime: the tasks run on it, whichever thread starts them.
     #[expect(clippy::new_without_default, reason = "a default that needs a runtime would surprise")]
     pub fn new() -> Self {
+        floorwatch_system::sharpen_timers();
         let runtime = tokio::runtime::Handle::current();
         Self {
             modbus: modbus::Buses::new(runtime.clone()),

@@ -52,15 +52,3 @@ pub fn read_secret(path: impl AsRef<Path>) -> Result<Secret, SecretError> {
         _ => Err(SecretError::SeveralLines(path.into())),
     }
 }
-
-#[cfg(unix)]
-pub(crate) fn others_can_read(path: &Path) -> bool {
-    use std::os::unix::fs::PermissionsExt;
-    path.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o044 != 0)
-}
-
-/// On Windows a file takes its folder's access list, and a user's data folder is private.
-#[cfg(not(unix))]
-pub(crate) fn others_can_read(_: &Path) -> bool {
-    false
-}

@@ -158,7 +158,7 @@ impl Commissioner {
     /// Disabled and refused machines too.
     fn others_using(&self, key: &str, draft: &MachineDraft) -> Result<Vec<String>, CommissionError> {
         // On Windows, keys that differ in letter case are one file.
-        let is_key = |written| edit::profile_key(written).is_ok_and(|own| own.eq_ignore_ascii_case(key));
+        let is_key = |written| edit::profile_key(written).is_ok_and(|own| own.to_lowercase() == key.to_lowercase());
         let devices = edit::written_devices(&self.folder)?;
         let using = devices.iter().filter(|device| text_of(device, "profile").is_some_and(is_key));
         let names = using.map(|device| text_of(device, "name").unwrap_or_default().to_owned());
@@ -171,7 +171,8 @@ fn text_of<'a>(device: &'a Json, key: &str) -> Option<&'a str> {
 }
 
 fn is_reserved_on_windows(key: &str) -> bool {
-    let key = key.to_ascii_lowercase();
+    // Whatever follows a dot makes no difference.
+    let key = key.split('.').next().unwrap_or_default().trim_end().to_ascii_lowercase();
     matches!(&*key, "con" | "prn" | "aux" | "nul")
         || matches!(key.as_bytes(), [b'c', b'o', b'm', b'0'..=b'9'] | [b'l', b'p', b't', b'0'..=b'9'])
 }

@@ -58,9 +58,8 @@ pub fn parse_targets(written: &[String]) -> Result<Vec<Target>, TargetError> {
 }
 
 fn parse(word: &str) -> Result<Vec<Target>, TargetError> {
-    let upper = word.to_ascii_uppercase();
-    if upper.strip_prefix("COM").is_some_and(|number| number.parse::<u16>().is_ok()) {
-        return Ok(vec![Target::Serial(upper)]);
+    if let Some(name) = floorwatch_model::SerialPort::com_name(word) {
+        return Ok(vec![Target::Serial(name)]);
     } else if word.starts_with(['/', '\\']) {
         return Ok(vec![Target::Serial(word.to_owned())]);
     } else if word.to_ascii_lowercase().starts_with(OPC_UA_SCHEME) {

@@ -1,5 +1,7 @@
 //! Opens sockets and serial ports.
 
+use std::fs::File;
+use std::io::{self, ErrorKind::NotFound};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -7,13 +9,15 @@ use floorwatch_model::{Endpoint, Parity, SerialPort, Transport, host_and_port};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
-use tokio_serial::{DataBits, SerialPort as _, SerialStream, StopBits};
+use tokio_serial::{DataBits, SerialPort as _, SerialPortBuilder, SerialStream, StopBits};
 
 use super::wording;
 use crate::dial::{DialError, dial};
 
 /// Where Linux names each USB adapter by its maker and serial number. Windows keeps an adapter's COM name itself.
 pub(crate) const STABLE_NAMES: &str = "/dev/serial/by-id";
+
+const DEVICE_PREFIX: &str = r"\\.\";
 
 pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
@@ -81,6 +85,8 @@ async fn connect(Endpoint { host, port, .. }: &Endpoint, limit: Duration) -> Res
 }
 
 fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<SerialStream> {
+    // The library adds this prefix itself, which ports above COM9 need.
+    let path = path.strip_prefix(DEVICE_PREFIX).unwrap_or(path);
     let builder = tokio_serial::new(path, settings.baud)
         .parity(match settings.parity {
             Parity::None => tokio_serial::Parity::None,
@@ -89,8 +95,23 @@ fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<Serial
         })
         .data_bits(if settings.data_bits == 7 { DataBits::Seven } else { DataBits::Eight })
         .stop_bits(if settings.stop_bits == 2 { StopBits::Two } else { StopBits::One });
+    if cfg!(windows) {
+        return open_com_port(path, &builder);
+    }
     let stream = SerialStream::open(&builder)?;
     stream.clear(tokio_serial::ClearBuffer::Input)?;
+    Ok(stream)
+}
+
+/// It opens empty. Clearing it would abort the read that the library has begun, which ends the stream.
+fn open_com_port(name: &str, builder: &SerialPortBuilder) -> tokio_serial::Result<SerialStream> {
+    // The library reports a missing port and a busy one alike.
+    let is_missing = || File::open(format!("{DEVICE_PREFIX}{name}")).is_err_and(|it| it.kind() == NotFound);
+    let mut stream = SerialStream::open(builder)
+        .map_err(|error| if is_missing() { io::Error::from(NotFound).into() } else { error })?;
+    // As Linux does by itself: some RS-485 converters draw their power from these lines. A virtual port has neither.
+    let _ = stream.write_data_terminal_ready(true);
+    let _ = stream.write_request_to_send(true);
     Ok(stream)
 }
 

@@ -72,6 +72,8 @@ pub(super) fn unknown_host(host: &str) -> String {
 
 pub(super) fn cannot_open(port: &str, error: &tokio_serial::Error) -> String {
     use tokio_serial::ErrorKind;
+    // Windows ends its reasons with a full stop.
+    let reason = error.description.trim_end_matches('.');
     match error.kind() {
         ErrorKind::Io(io::ErrorKind::NotFound) => {
             format!("There is no serial port {port}. Check that the adapter is plugged in, and the port's name.")
@@ -80,10 +82,10 @@ pub(super) fn cannot_open(port: &str, error: &tokio_serial::Error) -> String {
             format!("This user may not open {port}. Add the user to the group dialout, and log in again.")
         }
         ErrorKind::InvalidInput => {
-            format!("{port} does not accept these settings: {error}. Check baud, parity, data_bits and stop_bits.")
+            format!("{port} does not accept these settings: {reason}. Check baud, parity, data_bits and stop_bits.")
         }
         _ => {
-            format!("Cannot open {port}: {error}. Check that it is plugged in, and that no other program has it open.")
+            format!("Cannot open {port}: {reason}. Check that it is plugged in, and that no other program has it open.")
         }
     }
 }

@@ -44,7 +44,7 @@ pub(super) fn load_or_make(folder: &Path, key_bits: u32) -> Result<Identity, Box
     if !folder.exists() || fs::remove_dir(folder).is_ok() {
         let draft = folder.with_extension(format!("{}.draft", std::process::id()));
         // The pair appears in one step. If another process was quicker, the rename fails and its pair stands.
-        let made = make(&draft, key_bits).and_then(|()| Ok(fs::rename(&draft, folder)?));
+        let made = make(&draft, key_bits).and_then(|()| Ok(floorwatch_system::rename(&draft, folder)?));
         let _ = fs::remove_dir_all(&draft);
         if !folder.exists() {
             made?;
@@ -80,17 +80,14 @@ fn make(folder: &Path, key_size: u32) -> Result<(), Box<dyn Error>> {
     let (certificate, key) = X509::cert_and_pkey(&names)?;
     let pem = key.to_der().ok().and_then(|der| der.to_pem("PRIVATE KEY", Default::default()).ok());
     let store = CertificateStore::new(folder);
-    write(&store.own_private_key_path(), pem.ok_or("the key cannot be encoded")?.as_bytes(), 0o600)?;
-    Ok(write(&store.own_certificate_path(), &certificate.to_der()?, 0o644)?)
+    let pem = pem.ok_or("the key cannot be encoded")?;
+    write(&store.own_private_key_path(), pem.as_bytes(), floorwatch_system::create_private)?;
+    Ok(write(&store.own_certificate_path(), &certificate.to_der()?, |path| File::create_new(path))?)
 }
 
-/// On Windows a file takes its folder's access list, and a user's data folder is private.
-fn write(path: &Path, bytes: &[u8], #[cfg_attr(not(unix), expect(unused_variables))] mode: u32) -> io::Result<()> {
+fn write(path: &Path, bytes: &[u8], create: fn(&Path) -> io::Result<File>) -> io::Result<()> {
     path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-    let mut file = options.write(true).create_new(true).open(path)?;
+    let mut file = create(path)?;
     file.write_all(bytes)?;
     file.sync_all()
 }

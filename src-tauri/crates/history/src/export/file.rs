@@ -29,9 +29,9 @@ impl WholeFile {
             .prefix("floorwatch-")
             .suffix(".partial")
             .make_in(path.parent().unwrap_or(&path), |name| File::create_new(name))?;
-        if let Some(existing) = existing {
+        if existing.is_some() {
             // Some file systems have no permissions to keep.
-            partial.as_file().set_permissions(existing.permissions()).ok();
+            floorwatch_system::copy_permissions(&path, partial.path()).ok();
         }
         Ok(Self::Partial { partial, path })
     }
@@ -39,7 +39,7 @@ impl WholeFile {
     pub fn finish(self) -> io::Result<()> {
         if let Self::Partial { partial, path } = self {
             partial.as_file().sync_all()?;
-            partial.persist(path)?;
+            floorwatch_system::rename(&partial.into_temp_path(), &path)?;
         }
         Ok(())
     }

@@ -108,6 +108,16 @@ pub struct SerialPort {
     pub byte_timeout: Option<Duration>,
 }
 
+impl SerialPort {
+    /// `COM10` for each way of writing it, such as `com10:` and `\\.\COM10`, so that one port gets one owner.
+    pub fn com_name(written: &str) -> Option<String> {
+        let upper = written.to_ascii_uppercase();
+        let name = [r"\\.\", r"\\?\", "//./"].iter().find_map(|prefix| upper.strip_prefix(prefix)).unwrap_or(&upper);
+        let number: u16 = name.strip_suffix(':').unwrap_or(name).strip_prefix("COM")?.parse().ok()?;
+        Some(format!("COM{number}"))
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Parity {
     None,

@@ -1,11 +1,11 @@
 //! Writes that a power cut leaves either done or not done.
 
-use std::fs::{self, DirBuilder, Permissions};
+use std::fs::{self, DirBuilder};
 use std::io::{self, Write};
 use std::path::Path;
 
+use floorwatch_system::{copy_permissions, create_private, rename};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use tempfile::NamedTempFile;
 
 use super::EditError;
 
@@ -41,35 +41,27 @@ pub fn replace_keeping_previous(path: &Path, text: &str, crlf: bool) -> Result<(
     // Replacing a file needs only its folder's permission, which must not get round its own.
     fs::File::options().write(true).open(path).map_err(failed(path))?;
     let previous = fs::read(path).map_err(failed(path))?;
-    replace(&path.with_added_extension("previous"), &previous, permissions(path))?;
+    replace(&path.with_added_extension("previous"), &previous, Some(path))?;
     overwrite(path, text.as_bytes())
 }
 
 /// The file keeps its permissions, and a link keeps pointing at it.
 pub fn overwrite(path: &Path, contents: &[u8]) -> Result<(), EditError> {
-    replace(&path.canonicalize().map_err(failed(path))?, contents, permissions(path))
+    // Only for a link, since on Windows the result starts with `\\?\`, which would show in an error.
+    let file = if path.is_symlink() { path.canonicalize().map_err(failed(path))? } else { path.to_owned() };
+    replace(&file, contents, Some(&file))
 }
 
-fn permissions(path: &Path) -> Option<Permissions> {
-    path.metadata().map(|metadata| metadata.permissions()).ok()
-}
-
-/// With no permissions given, the file is its owner's alone from its first byte.
-fn replace(path: &Path, contents: &[u8], permissions: Option<Permissions>) -> Result<(), EditError> {
-    let folder = path.parent().unwrap_or(path);
+/// With no file to take permissions from, the file is its owner's alone from its first byte.
+fn replace(path: &Path, contents: &[u8], permissions_of: Option<&Path>) -> Result<(), EditError> {
     let write = || {
-        let mut file = NamedTempFile::new_in(folder)?;
-        file.write_all(contents)?;
-        permissions.map_or(Ok(()), |permissions| file.as_file().set_permissions(permissions))?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        Ok(())
+        let mut draft = tempfile::Builder::new().make_in(path.parent().unwrap_or(path), create_private)?;
+        draft.write_all(contents)?;
+        permissions_of.map_or(Ok(()), |original| copy_permissions(original, draft.path()))?;
+        draft.as_file().sync_all()?;
+        rename(&draft.into_temp_path(), path)
     };
-    write().map_err(failed(path))?;
-    // The edit has taken effect, so a file system that cannot flush a folder is no reason to report a failure.
-    #[cfg(unix)]
-    let _ = fs::File::open(folder).and_then(|folder| folder.sync_all());
-    Ok(())
+    write().map_err(failed(path))
 }
 
 pub fn failed(path: &Path) -> impl Fn(io::Error) -> EditError + use<> {

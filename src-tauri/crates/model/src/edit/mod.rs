@@ -42,7 +42,9 @@ pub enum EditError {
     AlreadyExists(PathBuf),
     #[error("a secret must be one line, and not empty; paste it again")]
     BadSecret,
-    #[error("{path} cannot be written ({cause}); check its permissions and the free disk space")]
+    #[error(
+        "{path} cannot be written ({cause}); check its permissions and the free disk space, and close it in other programs"
+    )]
     Write { path: PathBuf, cause: io::Error },
 }
 

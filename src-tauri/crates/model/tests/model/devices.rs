@@ -138,6 +138,15 @@ fn one_serial_server_under_two_names_is_refused() {
     assert_problems(&folder.load().problems, &["localhost:502 is another name for 127.0.0.1:502, which device `a`"]);
 }
 
+#[test]
+fn a_com_port_has_one_name_however_it_is_written() {
+    for written in ["COM12", "com12", "Com12:", "COM012", r"\\.\com12", r"\\?\COM12", "//./COM12"] {
+        let folder = Folder::with(&device("a", "plain", &format!("protocol = 'modbus-rtu'\nlink.port = '{written}'")));
+        assert_eq!(folder.site().devices[0].link.to_string(), "COM12 unit 1", "{written}");
+    }
+    assert_eq!(["/dev/com1", "COM", "COM1x"].map(SerialPort::com_name), [None, None, None]);
+}
+
 #[cfg(unix)]
 #[test]
 fn one_serial_port_under_two_names_is_refused() {

@@ -102,6 +102,12 @@ fn risks_earn_warnings_and_the_site_still_runs() {
     assert_eq!(folder.site().uplinks.len(), 1);
 }
 
+#[test]
+fn a_windows_path_that_double_quotes_have_garbled_is_explained() {
+    let folder = Folder::with(&format!(r#"{UPLINK}ca_file = "C:\tls\new.pem""#));
+    assert_problems(&folder.load().problems, &["so use single ones", "has no effect"]);
+}
+
 #[cfg(unix)]
 #[test]
 fn a_secret_that_others_can_read_earns_a_warning() {

@@ -35,7 +35,7 @@ pub(crate) fn payload(context: &Context, online: bool, token_expires_ms: Option<
         "epoch": context.store.epoch(),
         "ts_ms": now_ms,
         "uptime_s": STARTED.elapsed().as_secs(),
-        "system_uptime_s": system_uptime_s(),
+        "system_uptime_s": floorwatch_system::uptime().map(|uptime| uptime.as_secs()),
         "token_expires_s": token_expires_ms.map(|at| at.saturating_sub(now_ms) / 1000),
         "buffer": {
             "pending_values": backlog.pending_values,
@@ -52,19 +52,4 @@ pub(crate) fn payload(context: &Context, online: bool, token_expires_ms: Option<
         "devices": devices,
     });
     status.to_string().into_bytes()
-}
-
-#[cfg(not(windows))]
-fn system_uptime_s() -> Option<u64> {
-    std::fs::read_to_string("/proc/uptime").ok()?.split('.').next()?.parse().ok()
-}
-
-#[cfg(windows)]
-#[expect(unsafe_code, reason = "the standard library has no uptime, and this call takes nothing and cannot fail")]
-fn system_uptime_s() -> Option<u64> {
-    #[link(name = "kernel32")]
-    unsafe extern "system" {
-        safe fn GetTickCount64() -> u64;
-    }
-    Some(GetTickCount64() / 1000)
 }

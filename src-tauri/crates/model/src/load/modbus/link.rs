@@ -85,13 +85,11 @@ impl LinkKeys {
     }
 
     fn read_serial(&mut self, fields: &mut Fields) {
-        self.serial_port = fields.name("port").map(str::trim).and_then(|port| match port.to_ascii_uppercase() {
-            _ if parse_integer(port).is_some() => {
+        self.serial_port = fields.name("port").map(str::trim).and_then(|port| match parse_integer(port) {
+            Some(_) => {
                 fields.fail("port", format_args!("{} is not a serial port; write COM3 or /dev/ttyUSB0", quoted(port)))
             }
-            // Windows ignores the case, and two spellings must not open one port twice.
-            upper if upper.strip_prefix("COM").is_some_and(|number| number.parse::<u16>().is_ok()) => Some(upper),
-            _ => Some(port.to_owned()),
+            None => Some(SerialPort::com_name(port).unwrap_or_else(|| port.to_owned())),
         });
         self.baud = fields.integer("baud", 50..=4_000_000);
         self.parity = fields.keyword("parity", &PARITIES);

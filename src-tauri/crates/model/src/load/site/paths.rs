@@ -3,13 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use crate::document::{Fields, quoted};
-use crate::secret::others_can_read;
 
 pub fn read_path(fields: &mut Fields, key: &'static str, folder: &Path) -> Option<PathBuf> {
-    let path = folder.join(fields.text(key)?.trim());
+    let written = fields.text(key)?;
+    let path = folder.join(written.trim());
     if !path.is_file() {
         // The value is not repeated, since people put the secret itself here.
-        let mend = "create it, or correct the path, which starts from the folder of site.toml";
+        let mend = if written.contains(['\t', '\n', '\r', '\u{8}', '\u{c}', '\u{1b}']) {
+            r"in double quotes \t and \n are a tab and a line break, so use single ones, as in 'C:\tls\new.pem'"
+        } else {
+            "create it, or correct the path, which starts from the folder of site.toml"
+        };
         fields.warning(key, format_args!("the file that `{key}` names does not exist; {mend}"));
     }
     Some(path)
@@ -22,9 +26,9 @@ pub fn read_secret_path(fields: &mut Fields, key: &'static str, folder: &Path) -
         return fields.fail(key, format_args!("`{key}` holds the secret itself; put it in a file, and name that here"));
     }
     let path = read_path(fields, key, folder)?;
-    if others_can_read(&path) {
+    if let Some(mend) = floorwatch_system::mend_if_others_can_read(&path) {
         let shown = quoted(&path.strip_prefix(folder).unwrap_or(&path).to_string_lossy());
-        fields.warning(key, format_args!("other users of this PC can read {shown}; run chmod 600 on it"));
+        fields.warning(key, format_args!("other users of this PC can read {shown}; {mend}"));
     }
     Some(path)
 }

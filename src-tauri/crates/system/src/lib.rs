@@ -1,0 +1,69 @@
+//! What differs between Linux and Windows, behind one set of functions.
+
+#[cfg(any(windows, test))]
+mod access_list;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+#[cfg(unix)]
+use unix as os;
+#[cfg(windows)]
+use windows as os;
+
+/// A new file that only this user and the PC's administrators can read, from its first byte.
+pub fn create_private(path: &Path) -> io::Result<File> {
+    os::create_private(path)
+}
+
+/// Where other users of this PC can read the file, the command that stops that.
+pub fn mend_if_others_can_read(path: &Path) -> Option<String> {
+    os::mend_if_others_can_read(path)
+}
+
+/// Lets those use `to` who may use `from`, and no others.
+pub fn copy_permissions(from: &Path, to: &Path) -> io::Result<()> {
+    os::copy_permissions(from, to)
+}
+
+/// Replaces any file at `to`, in one step that outlasts a power cut.
+///
+/// On Windows it waits up to two seconds for a program that has either open, as a virus scanner does with every new
+/// file. After that the error is `ResourceBusy`, and its text gives the mend.
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    os::rename(from, to)?;
+    // The rename has taken effect, so a file system that cannot flush a folder is no reason to report a failure.
+    let _ = os::open_folder(to.parent().unwrap_or(to)).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+/// Since the PC started.
+pub fn uptime() -> Option<Duration> {
+    os::uptime()
+}
+
+/// Makes this process's timers good to about a millisecond, for as long as it runs.
+pub fn sharpen_timers() {
+    os::sharpen_timers();
+}
+
+/// Shows the last words of a program that may have been started with no terminal. On Windows it then opens a message
+/// box, and returns when that is closed.
+pub fn show_at_exit(text: &str, is_error: bool) {
+    if os::reach_terminal() {
+        let _ = if is_error { write_line(io::stderr(), text) } else { write_line(io::stdout(), text) };
+    } else {
+        #[cfg(windows)]
+        windows::message_box(text, is_error);
+    }
+}
+
+fn write_line(mut out: impl io::Write, text: &str) -> io::Result<()> {
+    writeln!(out, "{}", text.trim_end())
+}

@@ -1,0 +1,37 @@
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+use std::time::Duration;
+
+pub fn create_private(path: &Path) -> io::Result<File> {
+    File::options().write(true).create_new(true).mode(0o600).open(path)
+}
+
+pub fn mend_if_others_can_read(path: &Path) -> Option<String> {
+    (path.metadata().ok()?.permissions().mode() & 0o044 != 0).then(|| "run chmod 600 on it".to_owned())
+}
+
+pub fn copy_permissions(from: &Path, to: &Path) -> io::Result<()> {
+    fs::set_permissions(to, from.metadata()?.permissions())
+}
+
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    fs::rename(from, to)
+}
+
+pub fn open_folder(path: &Path) -> io::Result<File> {
+    File::open(path)
+}
+
+pub fn uptime() -> Option<Duration> {
+    fs::read_to_string("/proc/uptime").ok()?.split('.').next()?.parse().ok().map(Duration::from_secs)
+}
+
+/// They are sharp already.
+pub fn sharpen_timers() {}
+
+/// A desktop that starts a program keeps its output in the session's log.
+pub fn reach_terminal() -> bool {
+    true
+}

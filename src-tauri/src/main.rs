@@ -13,6 +13,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use floorwatch_engine::{default_folder, demo_folder, logging};
+use floorwatch_system::show_at_exit;
 use tauri::{Manager, RunEvent};
 
 use crate::session::{Mode, Session};
@@ -38,10 +39,18 @@ struct Args {
 fn main() -> ExitCode {
     #[cfg(target_os = "linux")]
     draw_without_opengl();
-    match run(Args::parse()) {
+    let args = match Args::try_parse() {
+        Ok(args) => args,
+        // Also for --help and --version. On Windows, clap would print them to a console that the app does not have.
+        Err(answer) => {
+            show_at_exit(&answer.to_string(), answer.use_stderr());
+            return ExitCode::from(answer.exit_code() as u8);
+        }
+    };
+    match run(args) {
         Ok(()) => ExitCode::SUCCESS,
         Err(message) => {
-            eprintln!("floorwatch: {message}");
+            show_at_exit(&format!("floorwatch: {message}"), true);
             ExitCode::FAILURE
         }
     }

@@ -141,7 +141,7 @@ fn a_built_in_profile_is_never_replaced_and_no_key_leads_out_of_the_folder() {
     let mut changed = draft.clone();
     changed.profile.alarms.clear();
     assert!(matches!(commissioner.save(&changed, true), Ok(SaveOutcome::ProfileInUse { built_in: true, .. })));
-    for key in ["../outside", "nul", "a?b"] {
+    for key in ["../outside", "nul", "Aux.v2", "a?b"] {
         changed.device.profile = key.into();
         assert!(commissioner.save(&changed, true).is_err(), "{key}");
     }

@@ -57,7 +57,7 @@ class Window:
             (self.pid,) = self._driver.children()
             wait_until(lambda: self.text(), "the page to show something")
             self.script(WATCH_FOR_FAULTS)
-            if "--kiosk" not in arguments:
+            if not {"--kiosk", "--minimized"} & set(arguments):
                 self.resize(1024, 768)
         except BaseException:
             self.close()

@@ -37,7 +37,9 @@ struct State {
 impl Page {
     pub fn news(&self, seen: u64) -> News {
         let mut state = self.state.lock();
-        state.watchdog.heard();
+        if state.watchdog.heard() {
+            tracing::info!("the window's page is back");
+        }
         if state.quit_at.take_if(|at| *at <= seen).is_some() {
             state.watchdog.quit_taken();
         }

@@ -25,12 +25,17 @@ pub struct Standing {
     pub words: String,
     /// Whose folder the window is on, once that is known.
     pub mode: Option<Mode>,
-    pub horn: Option<Severity>,
+    /// All that the horn depends on: this gateway's call, and those of others.
+    pub horn: (Option<Severity>, Vec<(Severity, u64)>),
 }
 
 impl Standing {
     pub fn starting() -> Self {
         Self::stopped("Starting", None)
+    }
+
+    pub fn stopping() -> Self {
+        Self::stopped("Stopping", None)
     }
 
     pub fn silent() -> Self {
@@ -54,7 +59,8 @@ impl Standing {
         let Ok(worst) = worst else { return Self::starting() };
         let (mark, words) = alarm(worst, &overview).unwrap_or_else(|| quiet(&overview));
         let (mode, words) = if overview.demo { (Mode::Demo, format!("Demo. {words}")) } else { (Mode::Plant, words) };
-        Self { mark, words, mode: Some(mode), horn: overview.alarms.horn }
+        let calls = overview.fleet.iter().flat_map(|fleet| &fleet.calls).map(|call| (call.severity, call.number));
+        Self { mark, words, mode: Some(mode), horn: (overview.alarms.horn, calls.collect()) }
     }
 
     /// Nothing runs, and nothing will until someone acts.
@@ -63,7 +69,7 @@ impl Standing {
     }
 
     fn stopped(words: &str, mode: Option<Mode>) -> Self {
-        Self { mark: Mark::Stopped, words: words.to_owned(), mode, horn: None }
+        Self { mark: Mark::Stopped, words: words.to_owned(), mode, horn: (None, Vec::new()) }
     }
 }
 

@@ -10,7 +10,7 @@ use tauri::{AppHandle, Manager};
 
 use super::standing::Standing;
 use super::tray::{self, Tray};
-use super::watchdog::Remedy;
+use super::watchdog::{LOGGED_REVIVALS, Remedy};
 use super::{Instance, Unattended, icon, quit, window};
 use crate::session::Session;
 
@@ -18,8 +18,6 @@ const ROUND: Duration = Duration::from_millis(500);
 /// With no word from the gateway for this many rounds, the icon stops vouching for it.
 const OVERDUE_ROUNDS: u32 = 8;
 const TRAY_CHECK_ROUNDS: u64 = 10;
-/// Further revivals of a page that keeps dying would only fill the log.
-const LOGGED_REVIVALS: usize = 5;
 
 struct Watch {
     app: AppHandle,
@@ -52,7 +50,8 @@ impl Watch {
         for round in 1.. {
             sleep(ROUND);
             if unattended.quitting.load(Ordering::Relaxed) {
-                return;
+                self.standing = Standing::stopping();
+                return self.show_standing();
             }
             self.follow_gateway(&unattended);
             self.show_standing();
@@ -82,7 +81,7 @@ impl Watch {
         };
         let was = std::mem::replace(&mut self.standing, now);
         let now = &self.standing;
-        if (now.horn, now.mode) != (was.horn, was.mode) {
+        if now.horn != was.horn || now.mode != was.mode {
             unattended.page.nudge();
         }
         if now.needs_a_person() && !was.needs_a_person() {

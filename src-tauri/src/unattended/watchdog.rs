@@ -10,6 +10,8 @@ const LOADING: Duration = Duration::from_secs(60);
 const PAUSES: [u64; 5] = [0, 2, 10, 30, 60];
 /// A page that has lived this long is not part of a loop.
 const STEADY: Duration = Duration::from_secs(300);
+/// Further revivals of a page that keeps dying would only fill the log.
+pub const LOGGED_REVIVALS: usize = 5;
 /// With someone waiting to quit, a silent page is revived after the first of these, and passed over after the second.
 const QUIT_HUNG: Duration = Duration::from_secs(8);
 const QUIT_HOPELESS: Duration = Duration::from_secs(25);
@@ -36,11 +38,14 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    pub fn heard(&mut self) {
+    /// Says whether this is the first word after a revival that was logged.
+    pub fn heard(&mut self) -> bool {
+        let is_back = !self.has_spoken && (1..=LOGGED_REVIVALS).contains(&self.revivals);
         (self.silence, self.has_spoken) = (Duration::ZERO, true);
         if self.age >= STEADY {
             self.revivals = 0;
         }
+        is_back
     }
 
     pub fn crashed(&mut self) {

@@ -4,6 +4,7 @@ let dim = false;
 
 const subscribe = createSubscriber((update) => {
   const timer = setInterval(() => {
+    if (document.hidden) return;
     dim = !dim;
     update();
   }, 650);

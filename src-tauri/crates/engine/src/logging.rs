@@ -99,10 +99,18 @@ impl RotatingFile {
         }
         // Windows renames no file that is open.
         drop(file);
-        (0..OLD_FILES)
-            .rev()
-            .filter(|&age| self.path(age).exists())
-            .try_for_each(|age| fs::rename(self.path(age), self.path(age + 1)))
+        self.rotate()
+    }
+
+    /// Another program may hold any of the files open. The cap comes before keeping every line.
+    fn rotate(&self) -> io::Result<()> {
+        for age in (1..OLD_FILES).rev() {
+            let _ = fs::rename(self.path(age), self.path(age + 1));
+        }
+        fs::rename(self.path(0), self.path(1)).or_else(|_| {
+            let _ = fs::copy(self.path(0), self.path(1));
+            File::create(self.path(0)).map(drop)
+        })
     }
 
     /// Never creates the data folder itself: a mistyped `--dir` must leave nothing behind.
@@ -132,5 +140,18 @@ mod tests {
         assert_eq!((sizes.len(), sizes.iter().sum::<u64>()), (5, 410));
         assert_eq!(fs::read_to_string(log.path(0)).unwrap(), "line 1000\n");
         assert!(fs::read_to_string(log.path(1)).unwrap().ends_with("line 0999\n"));
+    }
+
+    #[test]
+    fn the_cap_holds_where_no_file_can_be_renamed() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut log = RotatingFile::new(folder.path().join("logs"), 100);
+        for age in 1..=OLD_FILES {
+            fs::create_dir_all(log.path(age).join("in the way")).unwrap();
+        }
+        for line in 0..1001 {
+            log.append(format!("line {line:04}\n").as_bytes()).unwrap();
+        }
+        assert_eq!(fs::read_to_string(log.path(0)).unwrap(), "line 1000\n");
     }
 }

@@ -27,6 +27,8 @@ pub fn text(order: ByteOrder, words: &[u16], out: &mut String) {
     buffer.clear();
     buffer.extend(bytes.take_while(|&byte| (byte >= 0x20 || byte == b'\t') && byte != 0x7F && byte != 0xFF));
     *out = String::from_utf8(buffer).unwrap_or_else(|error| repaired(error.as_bytes()));
+    // The controls beyond ASCII show only once the bytes are characters.
+    out.truncate(out.find(|c: char| c != '\t' && c.is_control()).unwrap_or(out.len()));
     out.truncate(out.trim_end().len());
     out.drain(..out.len() - out.trim_start().len());
 }
@@ -35,7 +37,7 @@ pub fn text(order: ByteOrder, words: &[u16], out: &mut String) {
 fn repaired(bytes: &[u8]) -> String {
     match bytes.utf8_chunks().next() {
         Some(chunk) if !chunk.valid().is_ascii() => chunk.valid().to_owned(),
-        _ => bytes.iter().map(|&byte| char::from(byte)).take_while(|&c| c == '\t' || !c.is_control()).collect(),
+        _ => bytes.iter().map(|&byte| char::from(byte)).collect(),
     }
 }
 
@@ -85,5 +87,8 @@ mod tests {
         assert_eq!(decoded(Abcd, b"20\xB0C"), "20°C");
         assert_eq!(decoded(Abcd, b"\xC3\xB6l\xC3"), "öl");
         assert_eq!(decoded(Abcd, b"\0\0"), "");
+        for junk in [&b"AB\x9B2J!"[..], b"AB\xC2\x9B2J", b"AB\xC2\x9B2\xC3"] {
+            assert_eq!(decoded(Abcd, junk), "AB");
+        }
     }
 }

@@ -40,7 +40,7 @@ pub(crate) fn decode(body: &[u8], json_limit: usize) -> Decoded {
         });
     }
     table.json.close(&mut out, groups);
-    let error = outcome.and_then(|()| sections.cursor.end()).err();
+    let error = outcome.and_then(|()| sections.cursor.end()).and_then(|()| within(out.len(), json_limit)).err();
     Decoded { format: Some(Format::Packed), json: Some(into_string(out)), groups, error }
 }
 

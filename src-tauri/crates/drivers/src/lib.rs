@@ -8,6 +8,8 @@ mod dial;
 pub mod discover;
 mod drivers;
 mod ethernet_ip;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod meter;
 mod modbus;
 mod opcua;

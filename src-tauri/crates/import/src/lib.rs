@@ -46,6 +46,11 @@ pub fn import_bytes(bytes: &[u8], options: &ImportOptions) -> Result<Imported, I
     } else if let Some(base @ 2..) = options.address_base {
         return Err(ImportError::NoSuchBase(base));
     }
+    // A fault in a library's reader must cost the user this file, and not the program.
+    std::panic::catch_unwind(|| read(bytes, options)).unwrap_or(Err(ImportError::Crashed))
+}
+
+fn read(bytes: &[u8], options: &ImportOptions) -> Result<Imported, ImportError> {
     let mut findings = Findings::new(options);
     let gathered = match source::open(bytes, &mut findings)? {
         Source::Xml(text) => logix::from_l5x(&text, &mut findings)?,

@@ -34,6 +34,8 @@ pub enum ImportError {
     NoSuchBase(u8),
     #[error("the tags do not make a profile: {0}")]
     Refused(String),
+    #[error("the file cannot be read, and may be damaged; export it again, or paste its table from a spreadsheet")]
+    Crashed,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, TS)]

@@ -1,11 +1,13 @@
 //! Round trips, splitting and damage, over groups of every shape.
 #![allow(clippy::unwrap_used, reason = "the helpers are test code too")]
 
+mod invariants;
+
 use std::sync::Arc;
 
 use fastrand::Rng;
 use floorwatch_model::{DataType, Format, Group, Quality, ReadingsWriter, Scaling, Schema, Source, TagSchema};
-use floorwatch_wire::{DecodeError, Encoder, Envelope, MAX_PAYLOAD_BYTES, Message, decode, json_group};
+use floorwatch_wire::{DecodeError, Encoder, Envelope, MAX_PAYLOAD_BYTES, Message, decode, json_group, unpack};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
@@ -201,6 +203,26 @@ proptest! {
         prop_assert_eq!(groups_in(&decoded.json.unwrap()).len(), decoded.groups);
         prop_assert!(decoded.groups == 2 || decoded.error.is_some());
     }
+}
+
+#[test]
+fn random_scripts_keep_the_fuzzers_invariants() {
+    let mut rng = Rng::with_seed(10);
+    for _ in 0..600 {
+        let script: Vec<_> = (0..rng.usize(..900)).map(|_| if rng.bool() { rng.u8(..4) } else { rng.u8(..) }).collect();
+        invariants::check(&script);
+    }
+}
+
+#[test]
+fn unpacking_keeps_to_its_limit_to_the_byte() {
+    let payload = encode(Format::Packed, &[sample()], 1 << 20).remove(0).payload;
+    let json = decode(&payload).json.unwrap();
+    assert_eq!(unpack(&payload, json.len() - 1), Some(Err(DecodeError::TooLarge)));
+    assert_eq!(unpack(&payload, json.len()), Some(Ok(json)));
+    // No groups, from a gateway whose name takes six times the room in JSON.
+    let table = [&[100][..], &[1; 100], &[0; 6]].concat();
+    assert_eq!(unpack(&packed([table].into_iter()), 200), Some(Err(DecodeError::TooLarge)));
 }
 
 fn packed(sections: impl Iterator<Item = Vec<u8>>) -> Vec<u8> {

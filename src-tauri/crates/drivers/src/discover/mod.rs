@@ -1,5 +1,7 @@
 //! What finding and trying out a device needs of the wire. Like the drivers, it can only read.
 
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod probe;
 mod serial_ports;
 mod targets;

@@ -157,7 +157,7 @@ impl ModbusProbe {
     }
 }
 
-fn read_objects(mut bytes: &[u8], objects: &mut [Option<String>]) {
+pub(super) fn read_objects(mut bytes: &[u8], objects: &mut [Option<String>]) {
     while let [id, length, rest @ ..] = bytes
         && let Some((text, rest)) = rest.split_at_checked(usize::from(*length))
     {

@@ -162,14 +162,19 @@ impl Wire {
     }
 }
 
-fn find_rtu(bytes: &[u8], unit: u8, question: Question) -> Option<&[u8]> {
+pub(super) fn find_rtu(bytes: &[u8], unit: u8, question: Question) -> Option<&[u8]> {
     (0..bytes.len()).filter(|&at| bytes[at] == unit).find_map(|at| {
         let end = at + 1 + question.answer_length(&bytes[at + 1..])?;
         (bytes.get(end..end + 2)? == CRC.checksum(&bytes[at..end]).to_le_bytes()).then(|| &bytes[at + 1..end])
     })
 }
 
-fn find_tcp<'a>(bytes: &'a [u8], request: &[u8], question: Question, lenient: bool) -> Result<&'a [u8], ProbeFailure> {
+pub(super) fn find_tcp<'a>(
+    bytes: &'a [u8],
+    request: &[u8],
+    question: Question,
+    lenient: bool,
+) -> Result<&'a [u8], ProbeFailure> {
     let mut failure = ProbeFailure::Garbled;
     for at in 0..bytes.len() {
         let [high, low, 0, 0, 0, length, unit, rest @ ..] = &bytes[at..] else { continue };

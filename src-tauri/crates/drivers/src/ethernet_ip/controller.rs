@@ -51,6 +51,13 @@ impl Controller {
         Self { link, line: tokio::sync::Mutex::default(), facts: Arc::new(Mutex::new(facts)) }
     }
 
+    /// It never connects: once this session has ended, a failure that does not age stands in the way.
+    #[cfg(any(test, fuzzing))]
+    pub(super) fn with_only_session(link: EthernetIpLink, session: Session) -> Self {
+        let failure = (Instant::now() + Duration::from_secs(1 << 24), Down("the session has ended".into()));
+        Self { line: Line { session: Some(session), failure: Some(failure) }.into(), ..Self::new(link) }
+    }
+
     pub(super) fn serves(&self, link: &EthernetIpLink) -> bool {
         let own = &self.link;
         (&own.host, own.port, own.cpu, own.slot) == (&link.host, link.port, link.cpu, link.slot)

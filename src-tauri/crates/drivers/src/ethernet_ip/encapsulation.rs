@@ -11,6 +11,7 @@ use super::reply::Cursor;
 use super::request::Request;
 use super::wording;
 use crate::dial::{DialError, dial};
+use crate::modbus::port::Stream;
 
 const LIST_IDENTITY: u16 = 0x63;
 const REGISTER_SESSION: u16 = 0x65;
@@ -82,7 +83,7 @@ pub(super) fn reply_item(body: &[u8], wanted: u16) -> Option<&[u8]> {
 }
 
 pub(super) struct Direct {
-    stream: TcpStream,
+    stream: Box<dyn Stream + Sync>,
     handle: u32,
     context: u64,
     /// Some servers leave the sender context zero. One that has echoed it must go on doing so.
@@ -90,8 +91,8 @@ pub(super) struct Direct {
 }
 
 impl Direct {
-    pub(super) fn new(stream: TcpStream) -> Self {
-        Self { stream, handle: 0, context: 0, echoes: false }
+    pub(super) fn new(stream: impl Stream + Sync + 'static) -> Self {
+        Self { stream: Box::new(stream), handle: 0, context: 0, echoes: false }
     }
 
     pub(super) async fn list_identity(&mut self) -> Result<Vec<u8>, Trouble> {

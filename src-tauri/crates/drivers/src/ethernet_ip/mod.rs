@@ -8,6 +8,8 @@ mod controller;
 mod encapsulation;
 mod estimate;
 mod ethernet_link;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod identity;
 mod io;
 mod logix;
@@ -15,6 +17,8 @@ mod pccc;
 mod polling;
 mod reply;
 mod request;
+#[cfg(any(test, fuzzing))]
+mod samples;
 mod session;
 mod station;
 #[cfg(test)]

@@ -1,35 +1,15 @@
 //! The parsers, on whole, cut and damaged input.
 
-use std::sync::{Arc, LazyLock};
-
-use floorwatch_model::{Image, Profile, Symbol, profile_from_json};
+use floorwatch_model::{Image, Symbol};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::encapsulation::{item, item_list, reply_item};
-use super::identity::CipIdentity;
-use super::io::{connection::Grant, packet};
+use super::io::packet;
 use super::logix::decode::{self, Selection};
-use super::logix::{listing, template};
-use super::reply::{Reply, routing_failure};
+use super::pccc;
+use super::reply::Reply;
 use super::request::{FileRead, Request, service};
-use super::{ethernet_link, pccc};
-
-fn profile(protocol: &str, tags: &[(&str, &str, &str)]) -> Arc<Profile> {
-    let tag = |((addr, data_type, rest), index): (&(&str, &str, &str), u32)| {
-        format!(r#"{{"name": "t{index}", "addr": "{addr}", "type": "{data_type}"{rest}}}"#)
-    };
-    let tags: Vec<_> = tags.iter().zip(0..).map(tag).collect();
-    profile_from_json(&format!(r#"{{"protocol": "{protocol}", "tags": [{}]}}"#, tags.join(","))).unwrap()
-}
-
-const THREE: &str = r#", "ecount": 3"#;
-static NAMED: LazyLock<Arc<Profile>> = LazyLock::new(|| {
-    profile("ethernet-ip", &[("A", "int32", THREE), ("B", "string", ""), ("C", "bool", ""), ("D", "bool", THREE)])
-});
-static FILED: LazyLock<Arc<Profile>> = LazyLock::new(|| {
-    profile("ethernet-ip", &[("F8:0", "float", ""), ("ST9:0", "string", ""), ("B3:0/15", "bool", THREE)])
-});
+use super::samples::{FILED, NAMED, profile};
 
 fn dints(values: &[i32]) -> Vec<u8> {
     [0xCC, 0, 0, 0, 0xC4, 0].into_iter().chain(values.iter().flat_map(|value| value.to_le_bytes())).collect()
@@ -58,22 +38,6 @@ fn values_in(packet: &[u8]) -> Vec<Option<Vec<i32>>> {
 
 fn pccc_reply(transaction: u16, data: &[u8]) -> Vec<u8> {
     [&[0xCB, 0, 0, 0, 7, 1, 2, 3, 4, 5, 6, 0x4F, 0][..], &transaction.to_le_bytes(), data].concat()
-}
-
-fn parse_as_everything(bytes: &[u8], bit: u8) {
-    let _ = (values_in(bytes), routing_failure(bytes, service::READ), reply_item(bytes, item::UNCONNECTED_DATA));
-    let _ =
-        (CipIdentity::parse(bytes), CipIdentity::from_list(bytes), Grant::parse(bytes), packet::Input::parse(bytes));
-    let _ = (listing::parse_page(bytes), template::parse_header(bytes), template::Template::parse(bytes, bit.into()));
-    let _ = (pccc::decode::words(bytes, 1, 2), ethernet_link::describe(bit % 6, bytes));
-    for tag in &FILED.tags {
-        let _ = pccc::decode::store(tag, bytes, bit > 32, &mut Image::new(&FILED));
-    }
-    for (tag, value) in NAMED.tags.iter().filter_map(|tag| Some((tag, decode::typed(bytes)?))) {
-        for selection in [Selection::Whole, Selection::Bit(bit), Selection::Packed(bit % 32)] {
-            let _ = decode::store(tag, selection, value, &mut Image::new(&NAMED));
-        }
-    }
 }
 
 proptest! {
@@ -115,18 +79,6 @@ proptest! {
             prop_assert!(pccc::decode::words(&damaged, transaction, 4).is_err(), "byte {}", place);
         }
     }
-
-    #[test]
-    fn no_input_makes_a_parser_panic(tail in prop::collection::vec(prop_oneof![0..4_u8, any::<u8>()], 0..120), bit in 0..64_u8) {
-        let inputs = item_list(&[(item::SEQUENCED_ADDRESS, &[0; 8]), (item::CONNECTED_DATA, &[0; 6])]);
-        let starts: [&[u8]; 9] = [
-            &[], &[0xC1, 0], &[0xC4, 0], &[0xD3, 0], &[0xDA, 0], &[0xA0, 2], &[0x8A, 0, 0, 0, 2, 0, 6, 0],
-            &pccc_reply(1, &[])[..12], &inputs[..16],
-        ];
-        for start in starts {
-            parse_as_everything(&[start, &tail].concat(), bit);
-        }
-    }
 }
 
 #[test]
@@ -147,7 +99,7 @@ fn data_files_keep_their_own_orders() {
     }
     pccc::decode::store(&FILED.tags[1], &[&b"\x03\x00BAxS"[..], &[b'x'; 78]].concat(), false, &mut image).unwrap();
     pccc::decode::store(&FILED.tags[2], &[0, 0x80, 0b10, 0], false, &mut image).unwrap();
-    assert_eq!((image.texts[0].as_str(), &image.cells[1..]), ("ABS", &[1, 0, 1][..]));
+    assert_eq!((image.texts[0].as_str(), &image.cells[1..4]), ("ABS", &[1, 0, 1][..]));
 }
 
 #[test]

@@ -7,6 +7,8 @@
 mod bus;
 pub(crate) mod decode;
 mod estimate;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod line;
 mod plan;
 pub(crate) mod port;

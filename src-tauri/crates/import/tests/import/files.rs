@@ -1,10 +1,7 @@
-use std::io::{Cursor, Write};
-
 use floorwatch_import::{ImportError, ImportOptions, import_bytes};
 use serde_json::json;
-use zip::ZipWriter;
-use zip::write::SimpleFileOptions;
 
+use crate::invariants::{archive, workbook_of};
 use crate::support::*;
 
 const LIST: &str = "Adresse;Bezeichnung;Datentyp;Faktor;Einheit\n40001;Rücklauf;S16;0.1;°C\n40002;Menge;U32;1;m³\n";
@@ -51,34 +48,11 @@ fn another_code_page_is_detected_or_named() {
     }
 }
 
-pub fn archive(parts: &[(&str, &[u8])]) -> Vec<u8> {
-    let mut writer = ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, content) in parts {
-        writer
-            .start_file(*name, SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored))
-            .unwrap();
-        writer.write_all(content).unwrap();
-    }
-    writer.finish().unwrap().into_inner()
+fn workbook(rows: &str) -> Vec<u8> {
+    workbook_of(format!("<worksheet><sheetData>{rows}</sheetData></worksheet>").as_bytes())
 }
 
-pub fn workbook(rows: &str) -> Vec<u8> {
-    const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
-    let link = |kind, to| {
-        format!(r#"<Relationships><Relationship Id="a" Type="{KINDS}/{kind}" Target="{to}"/></Relationships>"#)
-    };
-    let book =
-        format!(r#"<workbook xmlns:r="{KINDS}"><sheets><sheet name="Map" sheetId="1" r:id="a"/></sheets></workbook>"#);
-    archive(&[
-        ("[Content_Types].xml", b"<Types/>"),
-        ("_rels/.rels", link("officeDocument", "xl/workbook.xml").as_bytes()),
-        ("xl/workbook.xml", book.as_bytes()),
-        ("xl/_rels/workbook.xml.rels", link("worksheet", "worksheets/a.xml").as_bytes()),
-        ("xl/worksheets/a.xml", format!("<worksheet><sheetData>{rows}</sheetData></worksheet>").as_bytes()),
-    ])
-}
-
-pub const SHEET: &str = r#"<row r="7"><c r="A7"><v>40001</v></c><c r="B7" t="inlineStr"><is><t>flow</t></is></c>
+const SHEET: &str = r#"<row r="7"><c r="A7"><v>40001</v></c><c r="B7" t="inlineStr"><is><t>flow</t></is></c>
     <c r="C7" t="str"><v>float</v></c></row><row r="1048576"><c r="XFD1048576"><v>1</v></c></row>"#;
 
 #[test]

@@ -4,6 +4,7 @@
 mod addresses;
 mod controllers;
 mod files;
+mod invariants;
 mod layouts;
 mod robustness;
 mod support;

@@ -1,13 +1,12 @@
 //! No input panics, every question can be answered, and whatever comes out passes `check`.
 
-use floorwatch_import::{ImportOptions, import_bytes};
-use floorwatch_model::load_profile_file;
+use std::fs;
+
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::controllers::{KEPWARE, L5X, STUDIO};
-use crate::files::{SHEET, workbook};
+use crate::invariants::check;
 
 const HEADERS: &str =
     "Name|Type|FC|Table|Length|Bytes|Bit|Gain|Divisor|Decimals|Unit|Offset|Min|Max|Hex|Byte order|Formula|?";
@@ -28,14 +27,14 @@ fn lists() -> impl Strategy<Value = Vec<u8>> {
     })
 }
 
+/// The fuzzer's seeds, with a few bytes changed or none.
 fn damaged() -> impl Strategy<Value = Vec<u8>> {
-    let kepware =
-        format!("{KEPWARE}a,40001 [2],Word,1,RO,100,Linear,0,10,0,1,Float,0,0,V,,1\nb,40003.4H,String,1,RO,100");
-    let edits = prop::collection::vec((any::<Index>(), any::<u8>()), 1..6);
-    (select(vec![kepware, STUDIO.into(), L5X.into(), SHEET.into()]), edits).prop_map(|(text, edits)| {
-        let mut bytes = text.clone().into_bytes();
+    let seeds = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../../fuzz/seeds/import")).unwrap();
+    let mut seeds: Vec<_> = seeds.map(|seed| fs::read(seed.unwrap().path()).unwrap()).collect();
+    seeds.sort();
+    (select(seeds), prop::collection::vec((any::<Index>(), any::<u8>()), 0..6)).prop_map(|(mut bytes, edits)| {
         edits.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
-        if text == SHEET { workbook(&String::from_utf8_lossy(&bytes)) } else { bytes }
+        bytes
     })
 }
 
@@ -50,19 +49,8 @@ proptest! {
     #[test]
     fn any_file_ends_in_a_refusal_or_a_profile_that_loads(
         bytes in prop_oneof![4 => lists(), 2 => damaged(), 1 => prop::collection::vec(any::<u8>(), 0..200)],
-        answer in any::<Index>(),
+        answer in any::<usize>(),
     ) {
-        let mut options = ImportOptions::default();
-        for round in 0.. {
-            let Ok(imported) = import_bytes(&bytes, &options) else { break };
-            if let Some(profile) = imported.profile {
-                let file = tempfile::NamedTempFile::new().unwrap();
-                std::fs::write(file.path(), profile.to_json()).unwrap();
-                prop_assert_eq!(load_profile_file(file.path()).problems, []);
-            }
-            let Some(question) = imported.questions.first() else { break };
-            prop_assert!(round < 25, "{} is asked for ever of {:?}", question.text, String::from_utf8_lossy(&bytes));
-            options = answer.get(&question.choices).options.clone();
-        }
+        check(&bytes, answer);
     }
 }

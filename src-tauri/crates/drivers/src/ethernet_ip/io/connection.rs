@@ -37,8 +37,8 @@ pub(in crate::ethernet_ip) struct Grant {
     heartbeat_id: u32,
     input_id: u32,
     serial: u16,
-    heartbeat_interval: Duration,
-    interval: Duration,
+    pub(in crate::ethernet_ip) heartbeat_interval: Duration,
+    pub(in crate::ethernet_ip) interval: Duration,
 }
 
 impl Grant {

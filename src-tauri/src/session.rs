@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 use floorwatch_engine::model::Problem;
+use floorwatch_engine::pin::Pin;
 use floorwatch_engine::view::Overview;
 use floorwatch_engine::{Engine, StartError, logging};
 use parking_lot::{Mutex, RwLock};
@@ -61,6 +63,7 @@ pub struct Session(Arc<Shared>);
 struct Shared {
     plant_folder: PathBuf,
     demo_folder: PathBuf,
+    pin: Pin,
     phase: RwLock<Phase>,
     /// Held through each start and stop, so that they never overlap.
     closed: Mutex<bool>,
@@ -69,6 +72,7 @@ struct Shared {
 impl Session {
     pub fn new(plant_folder: PathBuf, demo_folder: PathBuf) -> Self {
         Self(Arc::new(Shared {
+            pin: Pin::of(&plant_folder, Instant::now()),
             plant_folder,
             demo_folder,
             phase: RwLock::new(Phase::Starting),
@@ -78,6 +82,22 @@ impl Session {
 
     pub fn plant_folder(&self) -> &Path {
         &self.0.plant_folder
+    }
+
+    pub fn pin(&self) -> &Pin {
+        &self.0.pin
+    }
+
+    pub fn engine(&self) -> Option<Arc<Engine>> {
+        if let Phase::Running(engine) = self.phase() { Some(engine) } else { None }
+    }
+
+    /// For what would change the plant's folder while the demo is on screen.
+    pub fn refuse_in_demo(&self) -> Reply<()> {
+        match self.engine().is_some_and(|engine| engine.demo().is_some()) {
+            true => Err(Failure::new("This is for the real plant. Leave the demo first.")),
+            false => Ok(()),
+        }
     }
 
     /// Stops whatever runs, and starts `mode`. It blocks, and `status` tells how it went.
@@ -115,11 +135,8 @@ impl Session {
 
     /// The same, with the running engine.
     pub async fn with<T: Send + 'static>(&self, work: impl FnOnce(&Engine) -> Reply<T> + Send + 'static) -> Reply<T> {
-        self.blocking(|session| match session.phase() {
-            Phase::Running(engine) => work(&engine),
-            _ => Err(Failure::new("The gateway is not running.")),
-        })
-        .await
+        self.blocking(|session| work(&*session.engine().ok_or_else(|| Failure::new("The gateway is not running."))?))
+            .await
     }
 
     fn phase(&self) -> Phase {

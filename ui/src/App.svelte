@@ -8,6 +8,8 @@
   import { poll } from '$lib/poll.svelte';
   import Frame from './frame/Frame.svelte';
   import Logo from './frame/Logo.svelte';
+  import { pin } from './screens/pin/pin.svelte';
+  import PinGate from './screens/pin/PinGate.svelte';
   import StartFailed from './screens/start/StartFailed.svelte';
   import Welcome from './screens/start/Welcome.svelte';
   import Unattended from './screens/unattended/Unattended.svelte';
@@ -19,6 +21,8 @@
   const status = $derived(session.value);
 
   async function open(mode: SessionMode, screen: 'fleet' | 'wizard' = 'fleet'): Promise<void> {
+    // Asked beforehand, so that the plant and its alarms stay in sight behind the keypad.
+    if (mode === 'demo' && !(await pin.ask())) return;
     await opening.run(() => invoke('session_open', { mode }));
     go({ screen });
     session.refresh();
@@ -39,11 +43,12 @@
     <Frame overview={status.overview} lost={session.lost} onopen={open} />
   {/key}
 {:else if status.phase === 'welcome'}
-  <Welcome folder={status.folder} ondemo={() => open('demo')} onstart={() => open('plant', 'wizard')} />
+  <Welcome folder={status.folder} ondemo={() => open('demo')} onstart={(screen) => open('plant', screen)} />
 {:else}
   <StartFailed failure={status.failure} onopen={open} />
 {/if}
 <Unattended {status} refresh={session.refresh} />
+<PinGate />
 
 <style>
   main {

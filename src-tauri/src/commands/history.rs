@@ -1,6 +1,5 @@
 //! The commands of Trends and of the export dialog.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use floorwatch_engine::history::export::{
@@ -8,14 +7,15 @@ use floorwatch_engine::history::export::{
 };
 use floorwatch_engine::history::{MarkedTrend, SavedTrend, TagMatches, TagSearch, TrendQuery};
 use parking_lot::Mutex;
-use tauri::{Manager, State, Window};
-use tauri_plugin_dialog::DialogExt;
+use tauri::{State, Window};
 
+use crate::files::{self, Kind};
 use crate::session::{Reply, Session};
+
+const CSV: Kind = Kind { name: "CSV", extensions: &["csv"] };
 
 /// The export that is being written. Its dialog is modal, so there is one at most.
 static EXPORT: Mutex<Option<Arc<Control>>> = Mutex::new(None);
-static LAST_FOLDER: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 pub fn handler() -> impl Fn(tauri::ipc::Invoke) -> bool {
     tauri::generate_handler![
@@ -61,7 +61,7 @@ async fn history_delete_view(session: State<'_, Session>, name: String) -> Reply
     session.with(move |engine| Ok(engine.history().delete_trend(&name)?)).await
 }
 
-/// `None` where the user thought better of it. The path never comes from the page.
+/// `None` where the user thought better of it.
 #[tauri::command]
 async fn history_export(
     session: State<'_, Session>,
@@ -69,7 +69,8 @@ async fn history_export(
     request: ExportRequest,
 ) -> Reply<Option<ExportSaved>> {
     let name = request.content.file_name();
-    let Some(path) = session.blocking(move |_| choose_file(&window, &name)).await? else { return Ok(None) };
+    let chosen = session.blocking(move |session| files::choose_new(session, &window, "Save the export", &name, &CSV));
+    let Some(path) = chosen.await? else { return Ok(None) };
     let control = Arc::new(Control::default());
     if let Some(abandoned) = EXPORT.lock().replace(control.clone()) {
         abandoned.cancel();
@@ -99,20 +100,4 @@ fn history_export_progress() -> Option<ExportProgress> {
 #[tauri::command]
 fn history_export_cancel() {
     EXPORT.lock().iter().for_each(|control| control.cancel());
-}
-
-fn choose_file(window: &Window, name: &str) -> Reply<Option<PathBuf>> {
-    let mut dialog = window.dialog().file().set_parent(window).set_title("Save the export");
-    let last_folder = LAST_FOLDER.lock().clone();
-    if let Some(folder) =
-        last_folder.or_else(|| window.path().document_dir().or_else(|_| window.path().home_dir()).ok())
-    {
-        dialog = dialog.set_directory(folder);
-    }
-    let Some(chosen) = dialog.set_file_name(name).add_filter("CSV", &["csv"]).blocking_save_file() else {
-        return Ok(None);
-    };
-    let path = chosen.into_path()?;
-    *LAST_FOLDER.lock() = path.parent().map(PathBuf::from);
-    Ok(Some(path))
 }

@@ -10,6 +10,7 @@
   import { go, navigation } from '$lib/navigation.svelte';
   import { href } from '$lib/route';
   import { theme } from '$lib/theme.svelte';
+  import LockButton from '../screens/pin/LockButton.svelte';
   import QuitButton from '../screens/unattended/QuitButton.svelte';
   import Logo from './Logo.svelte';
 
@@ -43,6 +44,7 @@
     </a>
   {/each}
   <span class="grow"></span>
+  <LockButton />
   <Button variant="quiet" icon={dark ? Sun : Moon} label={dark ? 'Light theme' : 'Dark theme'} onclick={theme.toggle} />
   <QuitButton />
 </nav>

@@ -1,3 +1,5 @@
+import { withoutPrompt } from './invoke';
+
 /** With no answer for this long, what is on screen can no longer be called live. */
 export const OVERDUE_MS = 4000;
 
@@ -23,7 +25,7 @@ export function startPolling<T>(
   async function ask(): Promise<void> {
     timer = setTimeout(on.overdue, OVERDUE_MS);
     try {
-      const value = await fetch();
+      const value = await withoutPrompt(fetch);
       if (!stopped) on.value(value);
     } catch (failure) {
       if (!stopped) on.error(failure);

@@ -9,6 +9,8 @@
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
   import NotificationSetup from '../alarms/NotificationSetup.svelte';
+  import BackupSetup from '../backup/BackupSetup.svelte';
+  import PinSetup from '../pin/PinSetup.svelte';
   import FleetSetup from '../remote/FleetSetup.svelte';
   import ThisPcSetup from '../unattended/ThisPcSetup.svelte';
   import GatewaySetup from './GatewaySetup.svelte';
@@ -35,6 +37,8 @@
     { value: 'storage', label: 'Storage' },
     { value: 'gateway', label: 'Gateway' },
     { value: 'pc', label: 'This PC' },
+    { value: 'pin', label: 'PIN' },
+    { value: 'backup', label: 'Backup' },
   ];
 
   // Read anew at each step, so that a form never opens on what the file held before someone edited it.
@@ -52,13 +56,17 @@
     <Tabs label="Setup" tabs={TABS} value={tab} onchange={(to) => go({ screen: 'setup', tab: to })} />
   {/snippet}
 
-  {#if overview.demo && tab !== 'pc'}
+  {#if overview.demo && !['pc', 'pin', 'backup'].includes(tab)}
     <Notice tone="neutral">
       These are the demo’s settings. Change what you like: they are made anew at its next start.
     </Notice>
   {/if}
   {#if tab === 'pc'}
     <ThisPcSetup demo={overview.demo} />
+  {:else if tab === 'pin'}
+    <PinSetup {overview} />
+  {:else if tab === 'backup'}
+    <BackupSetup demo={overview.demo} onrestored={read.refresh} />
   {:else if read.error}
     <Notice title="The settings cannot be edited here until site.toml is mended">
       {read.error}

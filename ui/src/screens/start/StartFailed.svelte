@@ -6,6 +6,8 @@
   import type { SessionMode } from '$generated/SessionMode';
   import type { StartFailure } from '$generated/StartFailure';
   import { sentence } from '$lib/format';
+  import RestoreButton from '../backup/RestoreButton.svelte';
+  import SupportButton from '../backup/SupportButton.svelte';
   import Doorway from './Doorway.svelte';
 
   let { failure, onopen }: { failure: StartFailure; onopen: (mode: SessionMode) => void } = $props();
@@ -25,8 +27,18 @@
     <Notice>{sentence(failure.message)}</Notice>
   {/if}
   <p class="muted small">The data folder is <code>{failure.folder}</code></p>
-  <div class="row">
+  <div class="row choices">
     <Button variant="primary" icon={RotateCw} onclick={() => onopen(failure.mode)}>Try again</Button>
     <Button onclick={() => onopen(demo ? 'plant' : 'demo')}>{demo ? 'Leave the demo' : 'Open the demo'}</Button>
+    {#if !demo}
+      {#if errors.length > 0}<RestoreButton onrestored={() => onopen('plant')} />{/if}
+      <SupportButton />
+    {/if}
   </div>
 </Doorway>
+
+<style>
+  .choices {
+    flex-wrap: wrap;
+  }
+</style>

@@ -7,9 +7,16 @@
   import Notice from '$components/Notice.svelte';
   import { Action } from '$lib/action.svelte';
   import { invoke } from '$lib/invoke';
+  import RestoreButton from '../backup/RestoreButton.svelte';
   import Doorway from './Doorway.svelte';
 
-  let { folder, ondemo, onstart }: { folder: string; ondemo: () => void; onstart: () => void } = $props();
+  interface Props {
+    folder: string;
+    ondemo: () => void;
+    onstart: (screen: 'fleet' | 'wizard') => void;
+  }
+
+  let { folder, ondemo, onstart }: Props = $props();
   let naming = $state(false);
   let site = $state('');
   let name = $state('hmi-1');
@@ -17,7 +24,7 @@
 
   async function create(event: Event): Promise<void> {
     event.preventDefault();
-    if (await creating.run(() => invoke('setup_create', { name: name.trim(), site: site.trim() }))) onstart();
+    if (await creating.run(() => invoke('setup_create', { name: name.trim(), site: site.trim() }))) onstart('wizard');
   }
 </script>
 
@@ -58,6 +65,10 @@
         <h2 class="row">Set up this PC <ArrowRight size={17} /></h2>
         <p class="muted">Name the gateway and add your first machine. A broker is optional, and can come later.</p>
       </button>
+    </div>
+    <div class="row">
+      <span class="muted grow">Is this PC replacing another?</span>
+      <RestoreButton first onrestored={() => onstart('fleet')} />
     </div>
   </Doorway>
 {/if}

@@ -7,6 +7,6 @@
 </script>
 
 <SeverityMark severity={alarm.severity} size={16} hollow={!alarm.unacknowledged} />
-<strong class="truncate">{alarm.name}</strong>
+<strong class="truncate" dir="auto">{alarm.name}</strong>
 {#if alarm.state !== 'active'}<span class="muted">{alarm.state === 'clear' ? 'returned' : 'unknown'}</span>{/if}
 {#if alarm.count > 1}<span class="muted figures">+{alarm.count - 1}</span>{/if}

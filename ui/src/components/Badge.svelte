@@ -13,14 +13,15 @@
   let { tone = 'neutral', icon: Icon, title, children }: Props = $props();
 </script>
 
-<span data-tone={tone} {title}>
+<span class="badge" data-tone={tone} {title}>
   {#if Icon}<Icon size={14} />{/if}
-  {@render children()}
+  <span class="truncate">{@render children()}</span>
 </span>
 
 <style>
-  span {
+  .badge {
     display: inline-flex;
+    max-width: 30ch;
     height: 24px;
     flex: none;
     align-items: center;

@@ -37,7 +37,7 @@
 <dialog class="card" aria-label={title} tabindex="-1" style:width="{width}px" oncancel={cancel} bind:this={dialog}>
   <form onsubmit={submit}>
     <header class="row">
-      <h2 class="grow truncate">{title}</h2>
+      <h2 class="grow clamp" dir="auto">{title}</h2>
       <Button variant="quiet" icon={X} label="Close" onclick={onclose} />
     </header>
     <div class="body"><div class="stack">{@render children()}</div></div>
@@ -70,11 +70,16 @@
   }
   .body {
     padding: var(--space-1) var(--space-5) var(--space-5);
+    overflow-wrap: break-word;
     overflow-y: auto;
   }
   footer {
     justify-content: flex-end;
     padding: var(--space-3) var(--space-5);
     border-top: 1px solid var(--line);
+  }
+  h2 {
+    --lines: 3;
+    word-break: break-all;
   }
 </style>

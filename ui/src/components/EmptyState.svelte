@@ -45,6 +45,7 @@
   }
   p {
     max-width: 46ch;
+    text-wrap: balance;
   }
   .row {
     margin-top: var(--space-3);

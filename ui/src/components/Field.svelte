@@ -21,6 +21,8 @@
     <input
       {id}
       class="control"
+      style:padding-right={unit && `min(${unit.length + 2.5}ch, 50%)`}
+      dir="auto"
       autocomplete="off"
       spellcheck="false"
       aria-invalid={error !== undefined}
@@ -28,7 +30,7 @@
       bind:value
       {...rest}
     />
-    {#if unit}<span class="muted small">{unit}</span>{/if}
+    {#if unit}<span class="muted small truncate">{unit}</span>{/if}
   </div>
 </Labelled>
 
@@ -41,6 +43,7 @@
   span {
     position: absolute;
     right: var(--space-3);
+    max-width: 38%;
     pointer-events: none;
   }
   input::-webkit-inner-spin-button {

@@ -34,6 +34,7 @@
     font-weight: 550;
   }
   p {
+    overflow-wrap: anywhere;
     color: var(--text-3);
     font-size: var(--text-sm);
   }

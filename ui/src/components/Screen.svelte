@@ -16,7 +16,7 @@
 
 <section class="stack screen" aria-label={title}>
   <header class="row">
-    <h1 class="truncate">{title}</h1>
+    <h1 class="truncate" class:whole={lead} dir="auto">{title}</h1>
     {@render lead?.()}
     <span class="grow"></span>
     {@render tools?.()}
@@ -31,5 +31,8 @@
   }
   h1 {
     margin-right: var(--space-2);
+  }
+  .whole {
+    flex: none;
   }
 </style>

@@ -48,6 +48,7 @@
     padding-right: 36px;
     text-overflow: ellipsis;
     cursor: pointer;
+    contain: paint;
   }
   span {
     position: absolute;

@@ -27,7 +27,7 @@
   }
 </script>
 
-<div role="tablist" aria-label={label} bind:this={list}>
+<div role="tablist" aria-label={label} class:many={tabs.length > 8} bind:this={list}>
   {#each tabs as tab, index (tab.value)}
     <button
       type="button"
@@ -76,5 +76,12 @@
     color: var(--text-3);
     font-size: var(--text-sm);
     font-weight: 500;
+  }
+  @media (max-width: 1200px) {
+    .many button {
+      min-width: var(--touch);
+      justify-content: center;
+      padding: 0 6px;
+    }
   }
 </style>

@@ -31,7 +31,7 @@
   {:else}
     <span>—</span>
   {/if}
-  <span class="unit">{unit}</span>
+  <span class="unit"><span class="truncate" dir="auto" title={unit}>{unit}</span></span>
 </span>
 
 <style>
@@ -51,11 +51,16 @@
   .reason {
     font-size: var(--text-xs);
   }
+  /* It gets only the room that the figures leave, since a number that is cut short reads as another. */
   .unit {
     min-width: var(--unit-width, 0);
-    flex: none;
+    max-width: max-content;
+    display: flex;
+    flex: 1 1 0;
     color: var(--text-3);
     font-size: var(--text-sm);
-    white-space: nowrap;
+  }
+  .unit span {
+    max-width: var(--most-unit-width, none);
   }
 </style>

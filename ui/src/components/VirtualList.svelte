@@ -2,6 +2,7 @@
 <script lang="ts">
   import type { Snippet } from 'svelte';
   import { visibleRange, type RowRange } from '$lib/rows';
+  import { scrollRegion } from '$lib/scrolling';
 
   interface Props {
     label: string;
@@ -36,12 +37,9 @@
   });
 </script>
 
-<!-- svelte-ignore a11y_no_noninteractive_tabindex (the keyboard must be able to scroll it) -->
 <div
   class="viewport"
-  role="region"
-  aria-label={label}
-  tabindex="0"
+  {...scrollRegion(label)}
   onscroll={({ currentTarget }) => (top = currentTarget.scrollTop)}
   bind:this={viewport}
   bind:clientHeight={height}

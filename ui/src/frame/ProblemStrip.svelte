@@ -5,6 +5,7 @@
   import ProblemList from '$components/ProblemList.svelte';
   import type { Overview } from '$generated/Overview';
   import { plural, withQuotes } from '$lib/format';
+  import { scrollRegion } from '$lib/scrolling';
 
   let { overview }: { overview: Overview } = $props();
   let open = $state(false);
@@ -35,12 +36,6 @@
         : 'The machines concerned are not polled; the others are.'}
       Mend the files in <code>{overview.folder}</code>, and the change is applied as soon as you save.
     </p>
-    <ProblemList problems={errors} />
+    <div class="stack" {...scrollRegion('Mistakes')}><ProblemList problems={errors} /></div>
   </Dialog>
 {/if}
-
-<style>
-  p {
-    overflow-wrap: anywhere;
-  }
-</style>

@@ -61,9 +61,9 @@
     {#if top}
       <AlarmMark alarm={top} />
       <span class="grow text">
-        <strong class="truncate" aria-live={top.unacknowledged ? 'assertive' : 'off'}>{top.title}</strong>
+        <strong class="truncate" dir="auto" aria-live={top.unacknowledged ? 'assertive' : 'off'}>{top.title}</strong>
         <span class="small truncate">
-          <bdi>{deviceWord(top.device)}</bdi> · {stateWord(top)}
+          <bdi class="truncate">{deviceWord(top.device)}</bdi> · {stateWord(top)}
           {#if stands(top) && top.raised_ms !== null}· raised {formatAge(now() - top.raised_ms)} ago{/if}
           {#if stands(top) && !top.unacknowledged}· acknowledged{/if}
         </span>
@@ -174,5 +174,10 @@
     .counts a {
       min-width: 84px;
     }
+  }
+  bdi {
+    display: inline-block;
+    max-width: 55%;
+    vertical-align: bottom;
   }
 </style>

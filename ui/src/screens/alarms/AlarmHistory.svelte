@@ -125,8 +125,8 @@
             <SeverityMark severity={entry.severity} size={16} hollow={tone(entry) !== entry.severity} />
             <span class="row">
               <span class="cell">
-                <strong class="truncate">{entry.title}</strong>
-                <span class="muted small truncate">{deviceWord(device)}</span>
+                <strong class="truncate" dir="auto">{entry.title}</strong>
+                <span class="muted small truncate" dir="auto">{deviceWord(device)}</span>
               </span>
               {#if entry.first_of_burst}<Badge icon={Flag} title="The first alarm of a burst">First</Badge>{/if}
             </span>

@@ -44,10 +44,12 @@
     <AlarmMark {alarm} />
     <span class="cell">
       <span class="row">
-        <strong class="truncate">{alarm.title}</strong>
+        <strong class="truncate" dir="auto">{alarm.title}</strong>
         {#if alarm.first_of_burst}<Badge icon={Flag} title="The first alarm of a burst">First</Badge>{/if}
       </span>
-      <span class="small truncate about"><bdi>{deviceWord(alarm.device)}</bdi>{about ? ` · ${about}` : ''}</span>
+      <span class="small truncate about">
+        <bdi class="truncate">{deviceWord(alarm.device)}</bdi>{about ? ` · ${about}` : ''}
+      </span>
     </span>
     <span class="small clamp help">{alarm.help ?? ''}</span>
     <span class="cell state">
@@ -119,6 +121,9 @@
     color: var(--text-3);
   }
   bdi {
+    display: inline-block;
+    max-width: 60%;
+    vertical-align: bottom;
     color: var(--text-2);
     font-weight: 600;
   }

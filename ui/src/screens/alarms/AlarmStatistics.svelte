@@ -10,6 +10,7 @@
   import { formatAge, formatCount, formatPercent, plural } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
+  import { scrollRegion } from '$lib/scrolling';
   import type { Tone } from '$lib/tone';
   import RateChart from './RateChart.svelte';
   import { FLOOD } from './rates';
@@ -37,8 +38,8 @@
   {@const average = all.raises / all.periods.length}
   {@const peak = Math.max(...all.periods)}
   {@const flooded = all.periods_in_flood / all.periods.length}
-  <!-- svelte-ignore a11y_no_noninteractive_tabindex (the keyboard must be able to scroll it) -->
-  <div class="page" role="region" aria-label="Alarm statistics" tabindex="0">
+
+  <div class="page" {...scrollRegion('Alarm statistics')}>
     <dl class="card figures-row">
       <Stat
         large

@@ -72,6 +72,6 @@
 
 <style>
   span {
-    max-width: 18ch;
+    max-width: min(18ch, 11vw);
   }
 </style>

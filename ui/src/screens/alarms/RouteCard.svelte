@@ -36,7 +36,7 @@
   <div class="row">
     <span class="icon"><Icon size={20} /></span>
     <div class="grow">
-      <h3 class="truncate">{form.name}</h3>
+      <h3 class="truncate" dir="auto">{form.name}</h3>
       <p class="small truncate">{target}</p>
       <p class="muted small">
         {severities} · {form.digest ? `a digest after ${formatAge(form.digest * 1000)}` : 'at once'}

@@ -19,7 +19,7 @@
   const colour = $derived(theme.colour(down ? '--high' : '--line-strong'));
   const options = $derived<Omit<uPlot.Options, 'width' | 'height'>>({
     cursor: { show: false },
-    padding: [10, 4, 0, 0],
+    padding: [10, 28, 0, 0],
     scales: {
       x: { range: (_, first, last) => [Math.min(first, last - LEAST_SPAN_S), last] },
       y: { range: (_, _least, most) => [0, Math.max(LEAST_HEIGHT, most * 1.25)] },

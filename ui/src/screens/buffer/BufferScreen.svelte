@@ -4,17 +4,21 @@
   import Button from '$components/Button.svelte';
   import EmptyState from '$components/EmptyState.svelte';
   import Screen from '$components/Screen.svelte';
+  import UplinkState from '$components/UplinkState.svelte';
   import type { Buffers } from '$generated/Buffers';
   import { formatBytes } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
+  import { scrollRegion } from '$lib/scrolling';
   import StorageFaults from './StorageFaults.svelte';
   import UplinkCard from './UplinkCard.svelte';
 
+  let cards = $state<HTMLElement>();
   const polled = poll(() => invoke<Buffers>('view_buffers'));
   const buffers = $derived(polled.value);
-  const free = $derived(buffers?.store.free_disk_bytes ?? null);
+  // The figure is some seconds old, and must not contradict a disk that has just filled.
+  const free = $derived(buffers && !buffers.store.write_error ? buffers.store.free_disk_bytes : null);
 </script>
 
 <Screen title="Buffer">
@@ -26,7 +30,17 @@
   {/snippet}
 
   {#if buffers}
-    <div class="stack cards">
+    {#if buffers.uplinks.length > 1}
+      <!-- One card fills a small screen, so the others' trouble must show up here. -->
+      <div class="row index" role="group" aria-label="Uplinks">
+        {#each buffers.uplinks as uplink, index (uplink.name)}
+          <Button onclick={() => cards?.querySelectorAll('section')[index]?.scrollIntoView()}>
+            <span class="truncate" dir="auto">{uplink.name}</span><UplinkState {uplink} lost={polled.lost} />
+          </Button>
+        {/each}
+      </div>
+    {/if}
+    <div class="stack cards" {...scrollRegion('Buffers')} bind:this={cards}>
       <StorageFaults store={buffers.store} history={buffers.history} />
       {#each buffers.uplinks as uplink (uplink.name)}
         <UplinkCard {uplink} lost={polled.lost} />
@@ -53,5 +67,11 @@
   }
   .free {
     white-space: nowrap;
+  }
+  .index {
+    flex-wrap: wrap;
+  }
+  .index .truncate {
+    max-width: 24ch;
   }
 </style>

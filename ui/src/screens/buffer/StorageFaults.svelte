@@ -8,10 +8,12 @@
   let { store, history }: { store: StoreHealth; history: HistoryHealth } = $props();
   const abandoned = $derived(describeLoss(store.abandoned));
   const missing = $derived(history.lost_values);
+  const inSetupWords = (message: string): string =>
+    sentence(message.replace('`buffer_mb`', 'an uplink’s buffer size').replace('`max_mb`', 'limit in Setup'));
 </script>
 
-{#if store.write_error}<Notice title="Readings cannot be stored">{sentence(store.write_error)}</Notice>{/if}
-{#if history.error}<Notice title="History cannot be written">{sentence(history.error)}</Notice>{/if}
+{#if store.write_error}<Notice title="Readings cannot be stored">{inSetupWords(store.write_error)}</Notice>{/if}
+{#if history.error}<Notice title="History cannot be written">{inSetupWords(history.error)}</Notice>{/if}
 {#each [store.damaged_file, history.set_aside].filter(Boolean) as file (file)}
   <Notice tone="high" title="A damaged database was set aside, and a new one started">
     It is kept as {file}. Have the disk checked.

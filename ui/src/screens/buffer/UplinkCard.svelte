@@ -19,11 +19,9 @@
   import { go } from '$lib/navigation.svelte';
   import BacklogChart from './BacklogChart.svelte';
   import UplinkFaults from './UplinkFaults.svelte';
-  import { describeOutage } from './wording';
+  import { CREDENTIALS, describeOutage, expiryTone } from './wording';
 
   const NEARLY_FULL = 0.8;
-  const EXPIRES_SOON_MS = 30 * 86_400_000;
-  const CREDENTIALS = { client_certificate: 'Client certificate', ca_certificate: 'CA certificate', token: 'Token' };
 
   let { uplink, lost }: { uplink: UplinkStatus; lost: boolean } = $props();
   const { oldest_ts_ms: oldest, outage_hours_left: hours, drain_s, bytes_per_day, expiry, dropped } = $derived(uplink);
@@ -42,7 +40,7 @@
 
 <section class="card" aria-label={uplink.name}>
   <header class="row">
-    <h2 class="truncate">{uplink.name}</h2>
+    <h2 class="truncate" dir="auto">{uplink.name}</h2>
     <UplinkState {uplink} {lost} />
     <p class="grow muted small truncate">{facts}</p>
     <Button
@@ -111,7 +109,7 @@
         label="{CREDENTIALS[expiry.kind]} expiry"
         value={formatDate(expiry.at_ms)}
         note={left > 0 ? `In ${formatAge(left)}` : 'Expired: replace its file'}
-        tone={left <= 0 ? 'critical' : left < EXPIRES_SOON_MS ? 'medium' : undefined}
+        tone={expiryTone(expiry, now())}
       />
     {:else}
       <Stat label="Credential expiry" value="—" note="No certificate or token to renew" />

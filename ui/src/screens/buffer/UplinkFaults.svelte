@@ -1,11 +1,13 @@
 <script lang="ts">
   import Notice from '$components/Notice.svelte';
   import type { UplinkStatus } from '$generated/UplinkStatus';
+  import { now } from '$lib/clock';
   import { formatMoment, plural, sentence } from '$lib/format';
-  import { describeLoss } from './wording';
+  import { describeExpiry, describeLoss, expiryTone } from './wording';
 
   let { uplink }: { uplink: UplinkStatus } = $props();
-  const { last_error, last_error_ms } = $derived(uplink);
+  const { last_error, last_error_ms, expiry } = $derived(uplink);
+  const urgency = $derived(expiry && expiryTone(expiry, now()));
   const loss = $derived(describeLoss(uplink.dropped));
 </script>
 
@@ -25,9 +27,11 @@
     {/each}
   </Notice>
 {/if}
+{#if expiry && urgency}
+  <Notice tone={urgency}>{describeExpiry(expiry, now())}</Notice>
+{/if}
 {#if loss}
   <Notice tone="high" title="Dropped: {loss}">
-    When the buffer or the disk is full, the oldest readings go first. To outlast a longer outage, raise the buffer size
-    in Setup.
+    The oldest readings go when the buffer or the disk is full. To outlast a longer outage, raise its size in Setup.
   </Notice>
 {/if}

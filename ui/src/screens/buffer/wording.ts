@@ -1,5 +1,7 @@
+import type { CredentialExpiry } from '$generated/CredentialExpiry';
 import type { DroppedData } from '$generated/DroppedData';
-import { formatCount, formatMoment, plural } from '$lib/format';
+import { formatAge, formatCount, formatDate, formatMoment, plural } from '$lib/format';
+import type { Tone } from '$lib/tone';
 
 /** Such as "1,200 values and 2 alarm events, read from 06:00:00 to 06:10:00". Undefined if there are none. */
 export function describeLoss({ values, events, from_ms, to_ms }: DroppedData): string | undefined {
@@ -15,4 +17,21 @@ export function describeOutage(hours: number): string {
   if (hours < 2) return `${Math.floor(hours * 60)} min`;
   if (hours < 96) return `${Math.floor(hours)} hours`;
   return hours < 24 * 365 ? `${formatCount(Math.floor(hours / 24))} days` : 'Over a year';
+}
+
+const EXPIRES_SOON_MS = 30 * 86_400_000;
+export const CREDENTIALS = {
+  client_certificate: 'Client certificate',
+  ca_certificate: 'CA certificate',
+  token: 'Token',
+};
+
+/** Undefined while the end is far off. */
+export function expiryTone({ at_ms }: CredentialExpiry, now: number): Tone | undefined {
+  return at_ms <= now ? 'critical' : at_ms - now < EXPIRES_SOON_MS ? 'medium' : undefined;
+}
+
+export function describeExpiry({ kind, at_ms }: CredentialExpiry, now: number): string {
+  const when = at_ms > now ? `expires in ${formatAge(at_ms - now)}` : `expired on ${formatDate(at_ms)}`;
+  return `${CREDENTIALS[kind]} ${when}. Replace its file: without a valid one, nothing can be sent.`;
 }

@@ -10,6 +10,9 @@
   import { href } from '$lib/route';
 
   const MOST_VALUES = 4;
+  const MOST_UNIT_WIDTH = 56;
+  /** In Latin letters, of which a Chinese or Japanese sign is as wide as two. */
+  const widthOf = (unit: string): number => unit.replace(/[\u2e80-\ud7ff]/g, '--').length;
 
   let { tile, lost }: { tile: Tile; lost: boolean } = $props();
   const machine = $derived(tile.summary);
@@ -24,7 +27,9 @@
   );
   const values = $derived(tile.values.slice(0, MOST_VALUES));
   // Room for the longest unit, so that the figures line up.
-  const unitWidth = $derived(Math.max(2, ...values.map((value) => value.unit?.length ?? 0)) * 7 + 6);
+  const unitWidth = $derived(
+    Math.min(MOST_UNIT_WIDTH, Math.max(2, ...values.map(({ unit }) => widthOf(unit ?? ''))) * 7 + 6),
+  );
   const neverRead = $derived(tile.values.every((value) => value.elements.length === 0));
 </script>
 
@@ -39,7 +44,7 @@
       {#if remote}
         <span class="muted" title="Remote: {origin}" data-remote><Network size={16} /></span>
       {/if}
-      <h3 class="grow truncate" title={machine.name}>
+      <h3 class="grow truncate" dir="auto" title={machine.name}>
         {machine.name}
         {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">
             {origin}
@@ -69,11 +74,13 @@
   {:else if machine.link_fault && neverRead}
     <p class="remark clamp">{sentence(machine.link_fault)}</p>
   {:else}
-    <dl style:--unit-width="{unitWidth}px">
+    <dl style:--unit-width="{unitWidth}px" style:--most-unit-width="{MOST_UNIT_WIDTH}px">
       {#each values as value (value.name)}
         {@const words = value.data_type === 'string' || value.array_len !== null}
-        <dt class="truncate" title={value.name}>{tagLabel(value.name)}</dt>
-        {#if !words}<dd><Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} /></dd>{/if}
+        <dt class="truncate" dir="auto" title={value.name}>{tagLabel(value.name)}</dt>
+        {#if !words}<dd class="trail">
+            <Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} />
+          </dd>{/if}
         <dd class="reading" class:words>
           <Value
             text={readingText(value)}
@@ -130,23 +137,39 @@
     padding: 5px 10px 0 14px;
     column-gap: var(--space-2);
     grid-auto-rows: 27px;
-    grid-template-columns: minmax(0, max-content) minmax(24px, 1fr) minmax(calc(var(--unit-width) + 60px), max-content);
+    grid-template-columns: minmax(0, max-content) minmax(0, 1fr) max-content;
   }
   dt {
-    min-width: 96px;
     color: var(--text-2);
     font-size: var(--text-sm);
   }
+  /* Lines the sparklines up from tile to tile, yet gives way to a long value. */
+  dt::after {
+    display: block;
+    width: 96px;
+    content: '';
+  }
   .reading {
-    max-width: 170px;
+    min-width: calc(var(--unit-width) + 60px);
+    max-width: 180px;
     font-size: var(--text-lg);
   }
   .words {
     --unit-width: 0px;
+
     width: 0;
     min-width: 100%;
     max-width: none;
     font-size: 14px;
     grid-column: span 2;
+  }
+  .trail {
+    container-type: inline-size;
+  }
+  /* A flat stub beside a number would read as its minus sign. */
+  @container (max-width: 30px) {
+    .trail > :global(*) {
+      visibility: hidden;
+    }
   }
 </style>

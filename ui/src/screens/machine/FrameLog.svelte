@@ -4,6 +4,7 @@
   import Button from '$components/Button.svelte';
   import type { FrameRecord } from '$generated/FrameRecord';
   import { formatTime } from '$lib/format';
+  import { scrollRegion } from '$lib/scrolling';
 
   const KINDS = { request: '→ Request', reply: '← Reply', failure: 'Failure', stray: 'Stray' };
 
@@ -23,18 +24,20 @@
       {held ? 'Resume' : 'Pause'}
     </Button>
   </header>
-  <ol>
-    {#each shown as { ts_ms, kind, hex, note }, index (index)}
-      <li class="small" data-tone={kind === 'failure' || kind === 'stray' ? 'unknown' : undefined}>
-        <time class="muted">{formatTime(ts_ms, { millis: true })}</time>
-        <strong>{KINDS[kind]}</strong>
-        <span>{note}</span>
-        <code class:truncate={!held}>{hex}</code>
-      </li>
-    {:else}
-      <li class="muted">Waiting for the next request…</li>
-    {/each}
-  </ol>
+  <div {...scrollRegion('Frames')}>
+    <ol>
+      {#each shown as { ts_ms, kind, hex, note }, index (index)}
+        <li class="small" data-tone={kind === 'failure' || kind === 'stray' ? 'unknown' : undefined}>
+          <time class="muted">{formatTime(ts_ms, { millis: true })}</time>
+          <strong>{KINDS[kind]}</strong>
+          <span>{note}</span>
+          <code class:truncate={!held}>{hex}</code>
+        </li>
+      {:else}
+        <li class="muted">Waiting for the next request…</li>
+      {/each}
+    </ol>
+  </div>
 </section>
 
 <style>
@@ -42,7 +45,7 @@
     padding: var(--space-2) var(--space-2) var(--space-2) var(--space-4);
     border-bottom: 1px solid var(--line);
   }
-  ol {
+  div {
     overflow-y: scroll;
   }
   li {

@@ -4,6 +4,7 @@
   import type { LinkDiagnostics } from '$generated/LinkDiagnostics';
   import type { MachineView } from '$generated/MachineView';
   import { formatAge, formatCount, formatDuration, formatPercent, plural, sentence } from '$lib/format';
+  import { scrollRegion } from '$lib/scrolling';
   import ReadPlan from './ReadPlan.svelte';
 
   let { machine, diagnostics }: { machine: MachineView; diagnostics: LinkDiagnostics } = $props();
@@ -31,7 +32,7 @@
   ]);
 </script>
 
-<div class="panel">
+<div class="panel" {...scrollRegion('Link')}>
   <div class="stack">
     {#if up && reason}<Notice tone="medium">{sentence(reason)}</Notice>{/if}
     {#each diagnostics.advice as advice, index (index)}<Notice tone="medium">{sentence(advice)}</Notice>{/each}

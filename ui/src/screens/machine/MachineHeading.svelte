@@ -35,16 +35,16 @@
   <Button variant="quiet" icon={ArrowLeft} label="Back to the fleet" onclick={() => go({ screen: 'fleet' })} />
   <div class="grow">
     <div class="row title">
-      <h1 class="truncate" title={name}>{name}</h1>
+      <h1 class="truncate" dir="auto" title={name}>{name}</h1>
       <MachineState machine={machine.summary} {lost} />
-      {#if alarm}
-        <a class="row small" href={href({ screen: 'machine', name, tab: 'alarms' })}>
-          <AlarmBrief {alarm} />
-        </a>
-      {/if}
     </div>
     <p class="muted small truncate" title={facts}>{facts}</p>
   </div>
+  {#if alarm}
+    <a class="row small" href={href({ screen: 'machine', name, tab: 'alarms' })}>
+      <AlarmBrief {alarm} />
+    </a>
+  {/if}
   {#if simulated}
     {@const { plugged } = simulated}
     <Button icon={plugged ? Unplug : Plug} onclick={() => demo?.setPlugged(name, !plugged)}>
@@ -66,5 +66,14 @@
   }
   h1 {
     line-height: 1.25;
+  }
+  a {
+    max-width: 30%;
+    height: var(--touch);
+    padding: 0 var(--space-3);
+    border-radius: var(--radius);
+  }
+  a:hover {
+    background: var(--hover);
   }
 </style>

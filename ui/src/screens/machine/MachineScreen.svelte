@@ -14,6 +14,7 @@
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
+  import { scrollRegion } from '$lib/scrolling';
   import MachineAlarms from '../alarms/MachineAlarms.svelte';
   import CertificateNotice from './CertificateNotice.svelte';
   import FrameLog from './FrameLog.svelte';
@@ -55,7 +56,7 @@
   <section class="stack screen" aria-label={name}>
     <MachineHeading {machine} lost={polled.lost} />
     {#if link === 'refused'}
-      <div class="stack problems">
+      <div class="stack problems" {...scrollRegion('Mistakes')}>
         <p>This machine is not polled until its settings are mended.</p>
         <ProblemList problems={machine.problems} />
       </div>

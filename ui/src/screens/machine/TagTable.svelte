@@ -52,7 +52,7 @@
             : href({ screen: 'trends', tags: [{ device: machine.summary.name, tag: value.name }] })}
         >
           <div>
-            <p class="name truncate" title={value.name}>{value.name}</p>
+            <p class="name truncate" dir="auto" title={value.name}>{value.name}</p>
             <p class="address muted truncate">{tag.address} · {type}</p>
           </div>
           <div class="reading"><Value text={readingText(value, raw)} unit={value.unit} {quality} {stale} bare /></div>

@@ -2,12 +2,13 @@
 <script lang="ts">
   import type { RemoteView } from '$generated/RemoteView';
   import { formatCount, formatDateTime, plural } from '$lib/format';
+  import { scrollRegion } from '$lib/scrolling';
   import { GAP_KINDS } from './words';
 
   let { view }: { view: RemoteView } = $props();
 </script>
 
-<div class="card stack" role="region" aria-label="Delivery">
+<div class="card stack" {...scrollRegion('Delivery')}>
   {#if view.received}
     {@const [first, last] = view.received}
     <p class="figures">

@@ -30,7 +30,7 @@
         {@const buffer = bufferLine(gateway)}
         <div class="list-row figures" data-gateway={gateway.name}>
           <div>
-            <p class="truncate" title={gateway.id}><strong>{gateway.name}</strong></p>
+            <p class="truncate" dir="auto" title={gateway.id}><strong>{gateway.name}</strong></p>
             <p class="muted small truncate" title={gatewayFacts(gateway)}>{gatewayFacts(gateway)}</p>
           </div>
           <div title={GATEWAY_STATES[state].help}>

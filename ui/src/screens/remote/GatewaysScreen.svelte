@@ -58,7 +58,9 @@
       </dl>
       {#if last_refused}<p class="muted small truncate" title={last_refused}>Last refused: {last_refused}</p>{/if}
     </section>
-    {#if view.gateways.length === 0}
+    {#if view.gateways.length === 0 && !broker}
+      <EmptyState icon={Network} title="The broker cannot be reached" text="Gateways show here once it answers." />
+    {:else if view.gateways.length === 0}
       <EmptyState
         icon={Network}
         title="No other gateway has been heard"
@@ -89,8 +91,8 @@
   }
   dl {
     display: grid;
-    gap: var(--space-3) var(--space-4);
-    grid-template-columns: repeat(auto-fill, minmax(124px, 1fr));
+    gap: var(--space-3);
+    grid-template-columns: repeat(auto-fill, minmax(max(114px, 8vw), 1fr));
   }
   .wide {
     grid-column: span 2;

@@ -37,3 +37,9 @@
     <span class="grow truncate" title={pair.text}>{pair.text}</span>
   </a>
 {/if}
+
+<style>
+  strong.truncate {
+    max-width: 40%;
+  }
+</style>

@@ -63,10 +63,10 @@
           >
             <SeverityMark severity={alarm.severity} hollow={!alarm.unacknowledged} />
             <div>
-              <p class="truncate" title={alarm.title}><strong>{alarm.title}</strong></p>
+              <p class="truncate" dir="auto" title={alarm.title}><strong>{alarm.title}</strong></p>
               <p class="muted small truncate">{alarmPlace(alarm)}</p>
             </div>
-            <span class="truncate">{alarm.gateway}</span>
+            <span class="truncate" dir="auto">{alarm.gateway}</span>
             <span class="truncate" class:doubted={alarm.state === 'unknown'}>{alarmState(alarm)}</span>
             <span class="muted figures truncate">{alarm.raised_ms === null ? '—' : formatMoment(alarm.raised_ms)}</span>
           </a>

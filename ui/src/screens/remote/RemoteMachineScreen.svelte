@@ -49,7 +49,7 @@
       <Button variant="quiet" icon={ArrowLeft} label="Back to the fleet" onclick={() => go({ screen: 'fleet' })} />
       <div class="grow">
         <div class="row">
-          <h1 class="truncate" title={summary.name}>{summary.name}</h1>
+          <h1 class="truncate" dir="auto" title={summary.name}>{summary.name}</h1>
           <Badge icon={Network}>Remote, on {remote.gateway}</Badge>
           <MachineState machine={summary} lost={polled.lost} />
         </div>

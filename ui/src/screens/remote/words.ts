@@ -27,8 +27,9 @@ export function alarmState({ state, stands, unacknowledged }: RemoteAlarm): stri
   return unacknowledged ? `${word}, unacknowledged` : word;
 }
 
+/** The machine comes first, since a long line is cut at its end. */
 export function alarmPlace({ site, area, line, machine, gateway }: RemoteAlarm): string {
-  return dotted(site, area, line, machine ?? gateway);
+  return dotted(machine ?? gateway, site, area, line);
 }
 
 /** The worst that its last report said of its buffer. */

@@ -102,7 +102,7 @@
           {#if device}
             <div class="list-row" class:muted={!device.enabled}>
               <a href={href({ screen: 'machine', name: device.name })}>
-                <strong class="truncate">{device.name}</strong>
+                <strong class="truncate" dir="auto">{device.name}</strong>
                 <span class="muted small truncate">{place(device)}</span>
               </a>
               <span class="truncate">{device.profile}</span>

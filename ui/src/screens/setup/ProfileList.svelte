@@ -8,9 +8,13 @@
   import { invoke } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
   import { protocolName } from '$lib/protocols';
+  import { scrollRegion } from '$lib/scrolling';
 
   let { folder, devices }: { folder: string; devices: DeviceForm[] } = $props();
   const profiles = poll(() => invoke<ProfileSummary[]>('setup_profiles'), Infinity);
+  const ownFirst = $derived(
+    [...(profiles.value ?? [])].sort((one, other) => Number(one.built_in) - Number(other.built_in)),
+  );
 </script>
 
 <div class="row">
@@ -22,7 +26,7 @@
   <Button icon={RotateCw} onclick={profiles.refresh}>Look again</Button>
 </div>
 {#if profiles.error}<Notice>{profiles.error}</Notice>{/if}
-<div class="card">
+<div class="card" {...scrollRegion('Profiles')}>
   <table class="table">
     <thead>
       <tr>
@@ -31,7 +35,7 @@
       </tr>
     </thead>
     <tbody>
-      {#each profiles.value ?? [] as profile (profile.key)}
+      {#each ownFirst as profile (profile.key)}
         <tr>
           <td class="words">
             <strong>{profile.name}</strong>

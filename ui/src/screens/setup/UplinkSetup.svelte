@@ -55,7 +55,7 @@
       {@const status = statusOf(name)}
       <li class="row">
         <div class="grow">
-          <h3 class="truncate">{name}</h3>
+          <h3 class="truncate" dir="auto">{name}</h3>
           <p class="muted small truncate">{brokers.join(', ') || 'Azure IoT Hub'} · {format ?? 'json'}</p>
         </div>
         {#if status}<UplinkState uplink={status} />{/if}

@@ -52,7 +52,7 @@
 
 <div class="band" class:boolean>
   <Chart label="Trend of {band.title}" {options} {data} />
-  <h2 class="truncate" style:left="{MARGIN.left}px">{band.title}</h2>
+  <h2 class="truncate" dir="auto" style:left="{MARGIN.left}px">{band.title}</h2>
   <div class="dots" style:inset="{MARGIN.top}px {MARGIN.right}px {MARGIN.bottom}px {MARGIN.left}px">
     {#each dots as { x, y, colour }, index (index)}
       <span style:left="{x * 100}%" style:bottom="{y * 100}%" style:background={seriesColour(colour)}></span>

@@ -34,9 +34,9 @@
         <div class="head">
           <div class="name">
             <h3 title={nameOf(tag)}>
-              <span class="truncate">{tag.tag}</span>{tag.element === null ? '' : `[${tag.element}]`}
+              <span class="truncate" dir="auto">{tag.tag}</span>{tag.element === null ? '' : `[${tag.element}]`}
             </h3>
-            <p class="muted small truncate" title={tag.device}>{tag.device}</p>
+            <p class="muted small truncate" dir="auto" title={tag.device}>{tag.device}</p>
           </div>
           {#if line && point}
             <p class="value">

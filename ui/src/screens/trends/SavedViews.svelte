@@ -58,7 +58,7 @@
     {#each saved.value ?? [] as trend (trend.name)}
       <li class="row">
         <button type="button" class="grow" onclick={() => open(trend)}>
-          <strong class="truncate">{trend.name}</strong>
+          <strong class="truncate" dir="auto">{trend.name}</strong>
           <span class="muted small truncate">{describe(trend)}</span>
         </button>
         {#if doomed === trend.name}

@@ -52,10 +52,10 @@
         <span class="box">
           {#if chosen}<Check size={15} strokeWidth={3} />{/if}
         </span>
-        <span class="grow truncate">{nameOf(tag)}</span>
+        <span class="grow truncate" dir="auto">{nameOf(tag)}</span>
         {#if removed}<Badge>Removed</Badge>{/if}
         <span class="unit muted small truncate">{unit ?? (data_type === 'bool' ? 'on/off' : '')}</span>
-        <span class="device muted truncate">{tag.device}</span>
+        <span class="device muted truncate" dir="auto">{tag.device}</span>
       </button>
     {:else}
       {#if found.value?.devices.length === 0}
@@ -66,10 +66,11 @@
     {/each}
     {#if found.value?.more}<p class="muted small">There are more. Search, or choose a machine.</p>{/if}
   </div>
-  <div class="row chosen">
+  <div class="row chosen" data-sideways>
     {#each view.tags as tag (keyOf(tag))}
       <Button icon={X} aria-label="Remove {nameOf(tag)} of {tag.device}" onclick={() => view.toggle(tag)}>
-        {nameOf(tag)} <span class="muted small">{tag.device}</span>
+        <span class="chip truncate" dir="auto">{nameOf(tag)}</span>
+        <span class="chip muted small truncate" dir="auto">{tag.device}</span>
       </Button>
     {/each}
   </div>
@@ -115,7 +116,6 @@
     height: calc(var(--touch) + var(--space-3));
     align-items: flex-start;
     margin-bottom: calc(-1 * var(--space-3));
-    overflow: auto hidden;
   }
   .box {
     display: grid;
@@ -140,5 +140,8 @@
   p {
     padding: var(--space-5);
     text-align: center;
+  }
+  .chip {
+    max-width: 18ch;
   }
 </style>

@@ -116,9 +116,7 @@
         label="Enabled by"
         options={including<string | undefined>([{ value: undefined, label: 'Always enabled' }, ...names], gate.tag)}
         hint={gate.tag &&
-          (gateTag?.type === 'bool'
-            ? 'Only while this tag is on.'
-            : 'Only while it is within these, or with neither, not zero.')}
+          (gateTag?.type === 'bool' ? 'Only while this tag is on.' : 'With no bounds, only while it is not zero.')}
         bind:value={gate.tag}
       />
       {#if gate.tag !== undefined && gateTag?.type !== 'bool'}

@@ -96,7 +96,7 @@
           {@const [now, mistake, severity] = [states.get(alarm.name), wrong.get(index), alarm.severity ?? 'medium']}
           <SeverityMark {severity} hollow={now?.state !== 'active'} />
           <div>
-            <p class="truncate"><strong>{alarm.name}</strong></p>
+            <p class="truncate" dir="auto"><strong>{alarm.name}</strong></p>
             <p class="muted small truncate" class:wrong={mistake?.isError} title={mistake?.text}>
               {mistake?.text ?? describeAlarm(alarm, wizard.rows)}
             </p>

@@ -64,11 +64,11 @@
   <div class="form-grid halves">
     <div class="stack">
       <LinkForm {wizard} />
+    </div>
+    <div class="stack side">
       {#each mistakes.all.filter(({ step }) => step === 'Identify' && !wizard.lack) as { text, isError }, index (index)}
         <Notice tone={isError ? 'critical' : 'neutral'}>{text}</Notice>
       {/each}
-    </div>
-    <div class="stack">
       {#if found?.machines.length}
         <Notice tone="medium" title="Already set up">This address is polled as {found.machines.join(', ')}.</Notice>
       {/if}
@@ -128,5 +128,10 @@
   dd {
     font-weight: 550;
     overflow-wrap: anywhere;
+  }
+  /* Its mistakes stay in view beside the advanced settings. */
+  .side {
+    position: sticky;
+    top: 0;
   }
 </style>

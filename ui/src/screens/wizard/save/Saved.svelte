@@ -17,7 +17,7 @@
   text="Machines of the same kind need no second setup: copy it to their addresses or unit ids."
 >
   <Button variant="primary" onclick={() => go({ screen: 'machine', name })} {@attach (button) => button.focus()}>
-    Open {name}
+    <span class="truncate">Open {name}</span>
   </Button>
   <Button icon={Copy} onclick={() => (copying = true)}>Copy it</Button>
   <Button icon={Plus} onclick={onanother}>Add another machine</Button>
@@ -29,3 +29,9 @@
     onclose={() => (copying = false)}
     oncopied={() => go({ screen: 'fleet' })}
   />{/if}
+
+<style>
+  span {
+    max-width: 32ch;
+  }
+</style>

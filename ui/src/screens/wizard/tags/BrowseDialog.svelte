@@ -79,7 +79,7 @@
   <div class="row">
     <Search label={isServer ? 'Search this folder' : 'Search tags'} bind:value={search} />
     {#if isServer}
-      <nav class="row grow" aria-label="Folders">
+      <nav class="row grow" aria-label="Folders" data-sideways>
         <Button variant="quiet" onclick={() => open([])}>Objects</Button>
         {#each path as { name }, depth (depth)}
           <ChevronRight size={16} />
@@ -126,7 +126,7 @@
                   disabled={isPresent}
                   onchange={({ currentTarget }) => tick([tag], currentTarget.checked)}
                 />
-                <span class="truncate">{name}</span>
+                <span class="truncate" dir="auto">{name}</span>
               </label>
               <span class="muted truncate">
                 {isPresent ? 'Added already' : `${tag.type}${tag.ecount ? ` × ${tag.ecount}` : ''} ${tag.unit ?? ''}`}
@@ -136,10 +136,12 @@
                 </Button>{/if}
             {:else if has_children}
               <button type="button" class="row entry folder" onclick={() => open([...path, entry])}>
-                <Folder size={20} strokeWidth={1.7} /><strong class="truncate">{name}</strong><ChevronRight size={16} />
+                <Folder size={20} strokeWidth={1.7} /><strong class="truncate" dir="auto">{name}</strong><ChevronRight
+                  size={16}
+                />
               </button>
             {:else}
-              <span class="muted truncate">{name}</span><span class="muted">Cannot be read</span>
+              <span class="muted truncate" dir="auto">{name}</span><span class="muted">Cannot be read</span>
             {/if}
           {/if}
         {/snippet}
@@ -160,7 +162,6 @@
 <style>
   nav {
     gap: 0;
-    overflow-x: auto;
   }
   .list {
     display: flex;

@@ -109,7 +109,7 @@
       </section>
     {/if}
     {#if imported.columns.length > 0}
-      <div class="columns" role="group" aria-label="Columns">
+      <div class="columns" role="group" aria-label="Columns" data-sideways>
         {#each imported.columns as { header, key, field, samples } (key)}
           <div class:unused={field === 'ignore'}>
             <Select
@@ -185,7 +185,6 @@
     font-size: 14px;
     grid-auto-columns: minmax(140px, 200px);
     grid-auto-flow: column;
-    overflow-x: auto;
   }
   .columns p {
     margin-top: var(--space-1);

@@ -38,7 +38,7 @@
       {#snippet cells(index)}
         {@const row = rows[index]}
         {#if row}
-          <strong class="truncate" style:padding-left="{row.depth * 16}px">{row.tag.name}</strong>
+          <strong class="truncate" dir="auto" style:padding-left="{row.depth * 16}px">{row.tag.name}</strong>
           <span class="truncate">{row.kind === 'bits' ? `Bit ${row.tag.shift ?? 0}` : describeAddress(row.tag)}</span>
           <span>{row.tag.type}</span>
           <span class="truncate">{describeScale(row.tag)}</span>

@@ -124,7 +124,7 @@
             label="Queue size"
             most={100_000}
             placeholder="Automatic"
-            hint="Changes that the server keeps between publications."
+            hint="Changes kept between publications."
             bind:value={tag.queue_size}
           />
         </div>

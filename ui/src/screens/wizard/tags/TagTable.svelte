@@ -116,6 +116,7 @@
         )}
           <input
             data-cell={key}
+            dir="auto"
             aria-label="{label} of row {index + 1}"
             class:figures={key in NUMBERS}
             placeholder={usual}

@@ -73,7 +73,7 @@
     <p class="muted">An empty field changes nothing. Search first to change only some of the rows.</p>
     <div class="form-grid">
       <NumberField label="Read every" unit="s" bind:value={keys.interval} />
-      <NumberField label="Deadband" hint="Not for flags, codes or powers of ten." bind:value={keys.deadband} />
+      <NumberField label="Deadband" hint="For measured values only." bind:value={keys.deadband} />
       <Select label="Report" options={REPORTS} bind:value={keys.compare} />
     </div>
     {#snippet actions()}

@@ -91,7 +91,7 @@
   {/snippet}
   {#snippet cells(index)}
     {@const tag = ranking.tags[index]}
-    <strong class="truncate" title={tag?.name}>{tag?.name}</strong>
+    <strong class="truncate" dir="auto" title={tag?.name}>{tag?.name}</strong>
     {#each shown as candidate (candidate)}
       {@const value = candidate.values[index]}
       <span class="row cell" class:best={candidate === best} class:odd={!value?.plausible} title={value?.raw}>

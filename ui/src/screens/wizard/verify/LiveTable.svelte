@@ -28,7 +28,7 @@
     {@const tag = page?.tags[index - page.offset]}
     {#if tag}
       {@const isWaiting = isConnecting && tag.quality !== 'good'}
-      <strong class="truncate" title={tag.name}>{tag.name}</strong>
+      <strong class="truncate" dir="auto" title={tag.name}>{tag.name}</strong>
       <span class="muted truncate" title={tag.address}>{tag.address}</span>
       {#if hasRaw}<span class="muted mono truncate" title={tag.raw}>{tag.raw}</span>{/if}
       <span class="value" title={tag.quality === 'good' ? undefined : QUALITIES[tag.quality].help}>

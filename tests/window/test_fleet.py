@@ -37,7 +37,7 @@ def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker,
     window.wait_for("72.5", f'{OVEN} [data-good="true"]')
     window.wait_for("Running", OVEN)
     assert window.count(f"{OVEN} [data-remote]") == 1
-    window.wait_for("Remote: Too <b>hot texas · Firing · oven · Active, unacknowledged", STRIP)
+    window.wait_for("Remote: Too <b>hot oven · texas · Firing · Active, unacknowledged", STRIP)
     window.press("Silence")
     wait_until(lambda: is_quiet(window), "the horn to stop")
     plc.set(0, 600)

@@ -28,6 +28,9 @@ SETUP_TABS = {
     "notifications": "Add a route",
     "storage": "Free on the disk",
     "gateway": "Full refresh",
+    "pc": "Start at login",
+    "pin": "Set a PIN",
+    "backup": "Support bundle",
 }
 
 
@@ -83,11 +86,18 @@ def test_an_empty_pc(walk, tmp_path):
     tour.peek("Choose tags", "Nothing has been recorded")
     tour.visit("buffer", "Nothing is sent anywhere")
     for tab, text in SETUP_TABS.items():
-        tour.visit(at("setup", tab=tab), text, keyboard=False)
+        tour.visit(at("setup", tab=tab), text, keyboard=tab in ("pc", "backup"))
     window.press("Notifications")
     with tour.dialog("Add a route", "Mail server"):
         window.press("Webhook")
         tour.stop("webhook", "Webhook address")
+    tour.peek("Quit Floorwatch", "Polling and alarms stop")
+    window.press("PIN")
+    window.press("Set a PIN")
+    tour.stop("new PIN", "Choose 4 to 12 digits")
+    window.keys(*"2468", "Enter", *"2468", "Enter")
+    window.press("Lock", "nav")
+    tour.peek("Unlock", "need no PIN", within="nav")
 
 
 def test_awkward_names_everywhere(walk, gateway, plc, broker, own, tmp_path):

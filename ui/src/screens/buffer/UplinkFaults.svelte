@@ -22,9 +22,13 @@
     tone="high"
     title="The broker refuses {plural(uplink.refused_count, 'topic')}. The messages are kept, and tried again."
   >
-    {#each uplink.refused as { topic, reason, since_ms } (topic)}
-      <p><code>{topic}</code>, since {formatMoment(since_ms)}: {sentence(reason)}</p>
-    {/each}
+    {#each new Set(uplink.refused.map(({ reason }) => reason)) as cause (cause)}
+      <p>{sentence(cause)}</p>
+      {#each uplink.refused.filter(({ reason }) => reason === cause) as { topic, since_ms } (topic)}
+        <p class="row small">
+          <code class="truncate" title={topic}>{topic}</code><span class="since">since {formatMoment(since_ms)}</span>
+        </p>
+      {/each}{/each}
   </Notice>
 {/if}
 {#if expiry && urgency}
@@ -32,6 +36,12 @@
 {/if}
 {#if loss}
   <Notice tone="high" title="Dropped: {loss}">
-    The oldest readings go when the buffer or the disk is full. To outlast a longer outage, raise its size in Setup.
+    The oldest go first when the buffer or the disk is full. A larger buffer, set in Setup, outlasts a longer outage.
   </Notice>
 {/if}
+
+<style>
+  .since {
+    flex: none;
+  }
+</style>

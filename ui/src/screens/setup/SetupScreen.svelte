@@ -5,6 +5,7 @@
   import Tabs from '$components/Tabs.svelte';
   import type { Overview } from '$generated/Overview';
   import type { SiteForms } from '$generated/SiteForms';
+  import { sentence } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
@@ -69,7 +70,7 @@
     <BackupSetup demo={overview.demo} onrestored={read.refresh} />
   {:else if read.error}
     <Notice title="The settings cannot be edited here until site.toml is mended">
-      {read.error}
+      {sentence(read.error)}
       {#snippet actions()}<Button onclick={read.refresh}>Read it again</Button>{/snippet}
     </Notice>
   {:else if tab === 'profiles'}

@@ -27,6 +27,8 @@ use crate::drivers::{Mode, Polled};
 const WRITE_LIMIT: Duration = Duration::from_secs(2);
 const RESTART_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
+const BUSES_IN_A_WAVE: usize = 50;
+const WAVES_A_SECOND: usize = 20;
 
 struct Shared {
     bus: Mutex<Bus>,
@@ -65,7 +67,9 @@ impl Buses {
     ) -> Member {
         let now = Instant::now();
         let mut registry = self.registry.lock();
-        let unit = Unit::new(link.clone(), registry.planners.get(profile, link), mode, observer, now);
+        let is_polled = matches!(mode, Mode::Polling { .. });
+        let first_scan = if is_polled { now + wave_delay(registry.buses.len()) } else { now };
+        let unit = Unit::new(link.clone(), registry.planners.get(profile, link), mode, observer, first_scan);
         let (shared, _) = registry.buses.entry(link.transport.address()).or_insert_with_key(|address| {
             let bus = Mutex::new(Bus::new(link.transport.clone(), now));
             let shared = Arc::new(Shared { bus, changed: Notify::new() });
@@ -90,6 +94,12 @@ impl Buses {
             let _ = task.await;
         }
     }
+}
+
+/// A large site's scans fall due in waves. All at once they would make each other late, and one by one each reply
+/// would cost a wake-up.
+fn wave_delay(buses: usize) -> Duration {
+    Duration::from_secs(1) * (buses / BUSES_IN_A_WAVE % WAVES_A_SECOND) as u32 / WAVES_A_SECOND as u32
 }
 
 pub(crate) struct Member {
@@ -221,5 +231,16 @@ async fn deserted<'a>(shared: &'a Shared, mut changed: std::pin::Pin<&mut tokio:
     while !shared.bus.lock().is_empty() {
         changed.as_mut().await;
         changed.set(shared.changed.notified());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_site_starts_at_once_and_a_large_one_within_a_second() {
+        let delays = [0, 49, 50, 999, 1000, 4999].map(|buses| wave_delay(buses).as_millis());
+        assert_eq!(delays, [0, 0, 50, 950, 0, 950]);
     }
 }

@@ -92,6 +92,8 @@ class _Judge:
                 self.fail("out of order", f"{name}: {key.device} seq {key.seq} came after seq {last_seq[lane]}")
             last_seq[lane] = key.seq
         self.checked[f"{name}: groups delivered"] = len(got)
+        released = {key for release in uplink.releases for key in release.groups}
+        self.checked[f"{name}: groups still queued at the end"] = len(stored.keys() - released - got.keys())
         # A count excuses only what went in the same commits, so a generous one cannot hide a silent loss elsewhere.
         for release in uplink.releases:
             missing = [key for key in release.groups if key not in got]

@@ -1,5 +1,6 @@
 """pymodbus servers that number their reads."""
 
+import logging
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,9 @@ from rig import SerialDevice, TcpDevice, Unit, registers
 
 from .cells import CELLS, REGISTERS, cell
 from .record import Served
+
+# It prints its latest frames whenever a client is gone before the answer.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class CountingUnit(Unit):

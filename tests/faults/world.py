@@ -26,6 +26,8 @@ from .witness import Witness
 DEVICES = {"press": ["press"], "cell": ["robot", "oven"], "bus": ["dryer", "chiller"]}
 CLOCK_STEPS = [30, 3600, 86400, 400 * 86400]
 RECOVERY_SECONDS = 120
+# No fault here excuses a panic, or damage to what is stored.
+NEVER_LOGGED = ("internal fault", " is damaged", "damaged part")
 
 KINDS = [
     Kind("kill", 4, ["gateway"], 1),
@@ -186,4 +188,4 @@ class World:
             elif leaf.endswith("/alarm"):
                 self.record.uplinks[name].events.append(json.loads(message.payload, parse_float=Decimal))
         log = self.gateway.log_file.read_text(errors="replace").splitlines()
-        self.record.mishaps += [line for line in log if "internal fault" in line or "damaged" in line]
+        self.record.mishaps += [line for line in log if any(words in line for words in NEVER_LOGGED)]

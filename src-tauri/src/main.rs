@@ -15,10 +15,10 @@ use std::process::ExitCode;
 use clap::Parser;
 use floorwatch_engine::{default_folder, demo_folder, logging};
 use floorwatch_system::show_at_exit;
-use tauri::{Manager, RunEvent};
+use tauri::RunEvent;
 
 use crate::session::{Mode, Session};
-use crate::unattended::{Instance, Presence, Unattended};
+use crate::unattended::{Instance, Presence};
 
 #[derive(Parser)]
 #[command(version, about)]
@@ -99,17 +99,11 @@ fn run(args: Args) -> Result<(), String> {
         .invoke_handler(commands::handler())
         .build(context)
         .map_err(|cause| format!("the window could not be opened: {cause}"))?;
-    unattended::start(app.handle(), instance, presence)
-        .map_err(|cause| format!("the window could not be opened: {cause}"))?;
     commands::notify_desktop(app.handle().clone(), session.clone())
         .map_err(|cause| format!("the system would not start another thread: {cause}"))?;
-
-    // The first polls overlap the webview's slow start.
-    let starting = app.handle().clone();
-    tauri::async_runtime::spawn_blocking(move || {
-        starting.state::<Session>().open(mode);
-        starting.state::<Unattended>().keep_awake();
-    });
+    unattended::start(app.handle(), instance, mode, presence)
+        .inspect_err(|_| session.close())
+        .map_err(|cause| format!("the window could not be opened: {cause}"))?;
 
     app.run(move |_, event| match event {
         // The last window has gone, which happens only while it is being replaced.

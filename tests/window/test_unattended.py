@@ -74,6 +74,7 @@ def test_the_tray_shows_the_worst_alarm_while_hidden_and_quitting_asks(own, shel
 
     desk.choose("Show Floorwatch")
     shell.expect(window.pid, "shown")
+    window.wait_for("counter", "main")
     window.press("Acknowledge")
     window.fill("Your name", "Shift A")
     window.press("Acknowledge")
@@ -168,6 +169,15 @@ def test_a_kiosk_closes_only_by_quitting_and_starts_at_login_as_it_is(own, shell
     window.press("Start at login")
     window.wait_for("floorwatch.desktop cannot be changed")
     assert window.faults() == []
+
+    assert [window.call("pin_set", pin="2468"), window.call("pin_lock")] == [None, None]
+    shell.close_window(window.pid)
+    window.wait_for("Quit Floorwatch?", "dialog")
+    window.press("Quit")
+    window.wait_for("Engineer’s PIN", "dialog")
+    assert shell.state(window.pid) == "full screen"
+    shell.keys(window.pid, *"2468", "Return")
+    wait_until(window.has_ended, "the app to end")
 
 
 def test_a_crashed_page_comes_back_and_a_hung_one_does_not_stop_a_quit(own, shell, gateway, counting, counter):

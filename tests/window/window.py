@@ -55,7 +55,7 @@ class Window:
         try:
             self._driver.launch(program("floorwatch"), [str(argument) for argument in arguments])
             (self.pid,) = self._driver.children()
-            wait_until(lambda: self.text(), "the page to show something")
+            wait_until(lambda: self.count("main"), "the page to show something")
             self.script(WATCH_FOR_FAULTS)
             if not {"--kiosk", "--minimized"} & set(arguments):
                 self.resize(1024, 768)

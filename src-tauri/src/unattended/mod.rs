@@ -30,7 +30,7 @@ pub use self::news::News;
 pub use self::quit::quit;
 #[cfg(windows)]
 use self::windows as platform;
-use crate::session::{Failure, Reply, Session};
+use crate::session::{Failure, Mode, Reply, Session};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Presence {
@@ -61,8 +61,8 @@ pub struct ThisPc {
     display: Option<awake::Hold>,
 }
 
-/// Opens the window and the tray, and keeps watch over them. Call it on the main thread.
-pub fn start(app: &AppHandle, instance: Instance, presence: Presence) -> Result<(), Box<dyn Error>> {
+/// Starts the gateway in `mode`, opens the window and the tray, and keeps watch over them. Call it on the main thread.
+pub fn start(app: &AppHandle, instance: Instance, mode: Mode, presence: Presence) -> Result<(), Box<dyn Error>> {
     let login = login::Login::new(app.state::<Session>().plant_folder(), presence)?;
     app.manage(Unattended {
         presence,
@@ -73,16 +73,20 @@ pub fn start(app: &AppHandle, instance: Instance, presence: Presence) -> Result<
         quitting: AtomicBool::new(false),
     });
     quit::when_the_system_asks(app)?;
+
+    // The first polls overlap the webview's slow start.
+    let starting = app.clone();
+    tauri::async_runtime::spawn_blocking(move || {
+        starting.state::<Session>().open(mode);
+        starting.state::<Unattended>().awake.start(presence == Presence::Kiosk);
+    });
+
     let tray = tray::Tray::new(app, &instance.icon_folder());
     window::open(app, presence)?;
     Ok(watch::start(app.clone(), instance, tray)?)
 }
 
 impl Unattended {
-    pub fn keep_awake(&self) {
-        self.awake.start(self.presence == Presence::Kiosk);
-    }
-
     /// The page's sign of life. It blocks until there is something after `seen`, or for a few seconds.
     pub fn news(&self, seen: u64) -> News {
         self.page.news(seen)

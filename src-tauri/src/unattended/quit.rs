@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::atomic::Ordering;
+use std::time::Instant;
 
 use floorwatch_engine::stop_signal;
 use tauri::{AppHandle, Manager};
@@ -22,9 +23,14 @@ pub fn ask(app: &AppHandle) {
     app.state::<Unattended>().page.ask_to_quit();
 }
 
-/// For when no page can be brought to life. Only the page can take a PIN, so with one set this does not quit.
+/// For when no page can be brought to life. Only the page can take a PIN, so where one is needed this does not quit.
 pub fn ask_without_page(app: &AppHandle) {
     let say = |text: &str| app.dialog().message(text).title("Quit Floorwatch?").kind(MessageDialogKind::Warning);
+    if !app.state::<Session>().pin().admits(Instant::now()) {
+        let text = "The window cannot be drawn, so it cannot ask for the engineer’s PIN. The gateway runs on. \
+                    To stop it, log out or restart the PC.";
+        return say(text).show(drop);
+    }
     let app = app.clone();
     say("The window cannot be drawn, but the gateway runs on. If you quit, polling and alarms stop.")
         .buttons(MessageDialogButtons::OkCancelCustom("Quit".into(), "Keep running".into()))

@@ -52,11 +52,8 @@ impl Standing {
             }
             SessionStatus::Running { overview } => overview,
         };
-        let worst = match overview.alarms.top {
-            Some(_) => tauri::async_runtime::block_on(session.with(|engine| Ok(worst_alarm(engine)))),
-            None => Ok(None),
-        };
-        let Ok(worst) = worst else { return Self::starting() };
+        let Some(engine) = session.engine() else { return Self::starting() };
+        let worst = overview.alarms.top.as_ref().and_then(|_| worst_alarm(&engine));
         let (mark, words) = alarm(worst, &overview).unwrap_or_else(|| quiet(&overview));
         let (mode, words) = if overview.demo { (Mode::Demo, format!("Demo. {words}")) } else { (Mode::Plant, words) };
         let calls = overview.fleet.iter().flat_map(|fleet| &fleet.calls).map(|call| (call.severity, call.number));

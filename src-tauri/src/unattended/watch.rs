@@ -62,7 +62,7 @@ impl Watch {
                 window::minimize(&app);
             }
             match unattended.page.check(ROUND) {
-                Some(Remedy::Revive { crashed, earlier }) => self.revive(crashed, earlier),
+                Some(Remedy::Revive { crashed, earlier, new_window }) => self.revive(crashed, earlier, new_window),
                 Some(Remedy::QuitWithoutPage) => quit::ask_without_page(&app),
                 None => {}
             }
@@ -113,8 +113,8 @@ impl Watch {
         self.tray.as_ref().map_or(Ok(()), |tray| tray.set_icon(image))
     }
 
-    fn revive(&mut self, crashed: bool, earlier: usize) {
-        let revived = window::revive(&self.app, earlier > 0);
+    fn revive(&mut self, crashed: bool, earlier: usize, new_window: bool) {
+        let revived = window::revive(&self.app, new_window);
         self.shown = None;
         if earlier < LOGGED_REVIVALS {
             let fault = if crashed { "crashed" } else { "stopped answering" };

@@ -18,10 +18,12 @@ const QUIT_HOPELESS: Duration = Duration::from_secs(25);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Remedy {
-    /// `earlier` counts the revivals since the page was last steady.
+    /// `earlier` counts the revivals since the page was last steady. A page that never loaded, or that fails again,
+    /// needs a `new_window`.
     Revive {
         crashed: bool,
         earlier: usize,
+        new_window: bool,
     },
     QuitWithoutPage,
 }
@@ -76,7 +78,8 @@ impl Watchdog {
         if !(self.crashed || self.silence >= patience) || self.age < pause {
             return None;
         }
-        let remedy = Remedy::Revive { crashed: self.crashed, earlier: self.revivals };
+        let new_window = self.revivals > 0 || !self.has_spoken;
+        let remedy = Remedy::Revive { crashed: self.crashed, earlier: self.revivals, new_window };
         *self = Self { revivals: self.revivals + 1, quit_waiting: self.quit_waiting, ..Self::default() };
         Some(remedy)
     }
@@ -104,7 +107,7 @@ mod tests {
     fn silent(_: &mut Watchdog, _: u64) {}
 
     fn hung(earlier: usize) -> Remedy {
-        Remedy::Revive { crashed: false, earlier }
+        Remedy::Revive { crashed: false, earlier, new_window: earlier > 0 }
     }
 
     #[test]
@@ -123,7 +126,13 @@ mod tests {
         dog.crashed = false;
         assert_eq!(run(&mut dog, 310, lives), []);
         dog.crashed();
-        assert_eq!(run(&mut dog, 1, silent), [(1, Remedy::Revive { crashed: true, earlier: 0 })]);
+        assert_eq!(run(&mut dog, 1, silent), [(1, Remedy::Revive { crashed: true, earlier: 0, new_window: false })]);
+    }
+
+    #[test]
+    fn a_page_that_never_loaded_has_nothing_to_reload() {
+        let remedy = Remedy::Revive { crashed: false, earlier: 0, new_window: true };
+        assert_eq!(run(&mut Watchdog::default(), 60, silent), [(60, remedy)]);
     }
 
     #[test]

@@ -1,4 +1,4 @@
-"""`support`: what a helper needs is inside, and no secret is, wherever it was put."""
+"""`support`: what finding a fault needs is inside, and no secret is, wherever it was put."""
 
 import json
 

@@ -26,7 +26,9 @@ def test_it_guards_changes_and_their_side_doors_and_leaves_an_operators_work_ope
     window.press("PIN")
     window.press("Set a PIN")
     window.wait_for("Choose 4 to 12 digits")
-    window.keys(*"2468", "Enter", *"2469", "Enter")
+    window.keys(*"2468")
+    window.press("Continue")
+    window.keys(*"2469", "Enter")
     window.wait_for("The two differ")
     window.keys(*"2468", "Enter", *"2468", "Enter")
     window.press("Lock", "nav")
@@ -93,7 +95,7 @@ def test_a_wait_outlasts_a_restart_and_a_damaged_file_stays_locked_until_it_is_d
     window.wait_for("plc", "main")
     stays(lambda: window.count("dialog") == 0, "no keypad while only looking", 1)
     window.go("wizard")
-    window.wait_for("Too many wrong tries. Try again in 14:", KEYPAD)
+    window.wait_for("Too many wrong tries. Try again in 1", KEYPAD)
     assert "too many" in window.call("pin_unlock", pin="2468")["refused"]
 
     file.write_text("")

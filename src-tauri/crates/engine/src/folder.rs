@@ -40,13 +40,12 @@ pub fn refuse_newer(folder: &Path) -> Result<(), StartError> {
 /// The file appears whole or not at all, and for its owner alone.
 pub(crate) fn write_whole(path: &Path, contents: &[u8]) -> io::Result<()> {
     let path = std::path::absolute(path)?;
-    let folder = path.parent().unwrap_or(&path);
-    let mut file = tempfile::NamedTempFile::new_in(folder).map_err(|cause| io::Error::from(cause.kind()))?;
-    file.write_all(contents)?;
-    file.as_file().sync_all()?;
-    file.persist(&path)?;
-    flush(folder);
-    Ok(())
+    let draft = tempfile::Builder::new().make_in(path.parent().unwrap_or(&path), floorwatch_system::create_private);
+    // Its own error would name the draft, which the user never chose.
+    let mut draft = draft.map_err(|cause| io::Error::from(cause.kind()))?;
+    draft.write_all(contents)?;
+    draft.as_file().sync_all()?;
+    floorwatch_system::rename(&draft.into_temp_path(), &path)
 }
 
 /// The same, with its folders. Where letter case does not count, two names can be one file, and the second fails.
@@ -56,13 +55,6 @@ pub(crate) fn write_new(folder: &Path, name: &str, contents: &[u8]) -> io::Resul
     if path.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { write_whole(&path, contents) }
 }
 
-/// Makes a rename in `folder` outlast a power cut. It has taken effect anyway, so a failure is not reported.
-pub(crate) fn flush(folder: &Path) {
-    if cfg!(unix) {
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    }
-}
-
 /// So that a service can read what root has restored for it. Any other user's files are theirs already.
 #[cfg(unix)]
 pub(crate) fn give_to_owner(path: &Path, folder: &Path) {
@@ -70,7 +62,7 @@ pub(crate) fn give_to_owner(path: &Path, folder: &Path) {
     let _ = folder.metadata().and_then(|owner| lchown(path, Some(owner.uid()), Some(owner.gid())));
 }
 
-/// On Windows a file takes its folder's access list.
+/// A file on Windows stays with whoever restored it, and the PC's administrators.
 #[cfg(not(unix))]
 pub(crate) fn give_to_owner(_: &Path, _: &Path) {}
 

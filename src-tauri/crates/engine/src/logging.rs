@@ -21,7 +21,9 @@ static WRITER: OnceLock<Mutex<Option<WorkerGuard>>> = OnceLock::new();
 
 /// Logs into `folder` from now on. The first call decides whether lines also go to standard error.
 pub fn start(folder: &Path, to_stderr: bool) {
-    *FILE.lock() = Some(RotatingFile::new(folder.join("logs"), FILE_BYTES));
+    // A newer version's folder gets no line, and no new file.
+    let is_ours = crate::refuse_newer(folder).is_ok();
+    *FILE.lock() = is_ours.then(|| RotatingFile::new(folder.join("logs"), FILE_BYTES));
     WRITER.get_or_init(|| {
         let (writer, guard) = NonBlockingBuilder::default()
             .buffered_lines_limit(WAITING_LINES)

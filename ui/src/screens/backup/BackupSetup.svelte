@@ -71,9 +71,7 @@
     <section class="card stack">
       <header>
         <h2>Support bundle</h2>
-        <p class="muted">
-          For whoever helps you with a fault: versions, settings, logs and link health, without secrets.
-        </p>
+        <p class="muted">Versions, settings, logs and link health, without secrets, for finding a fault.</p>
       </header>
       <div class="row"><SupportButton /></div>
     </section>

@@ -12,6 +12,11 @@
   const MOST_DIGITS = 12;
   let pad: HTMLElement;
 
+  // With no digits, the button that sent them is disabled, and would take the keyboard with it.
+  $effect(() => {
+    if (digits === '') pad.closest('dialog')?.focus();
+  });
+
   function add(digit: string): void {
     if (digits.length < MOST_DIGITS) digits += digit;
   }

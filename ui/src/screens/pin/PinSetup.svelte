@@ -48,7 +48,9 @@
         </Button>
         {#if isSet}<Button onclick={() => open('remove')}>Remove the PIN</Button>{/if}
       </div>
-      <p class="muted small">If it is forgotten, the manual’s page on security says how to clear it.</p>
+      <p class="muted small">
+        If it is forgotten, delete <code>pin.json</code> from the data folder. Nothing else is lost.
+      </p>
     {/if}
   </section>
 </SettingsPage>

@@ -80,7 +80,7 @@ pub fn file_name(folder: &Path) -> String {
 
 /// It only reads `folder`, so it works beside a running gateway.
 pub fn save(folder: &Path, path: &Path, with_secrets: bool) -> Result<BackupSaved, BackupError> {
-    let mut gathered = Gathered { folder, with_secrets, files: Files::new(), secrets: Vec::new(), notes: Vec::new() };
+    let mut gathered = Gathered::new(folder, with_secrets);
     gathered.add(SITE_FILE)?;
     gathered.add_the_rest()?;
     let Gathered { files, secrets, mut notes, .. } = gathered;
@@ -119,7 +119,11 @@ struct Gathered<'a> {
     notes: Vec<String>,
 }
 
-impl Gathered<'_> {
+impl<'a> Gathered<'a> {
+    fn new(folder: &'a Path, with_secrets: bool) -> Self {
+        Self { folder, with_secrets, files: Files::new(), secrets: Vec::new(), notes: Vec::new() }
+    }
+
     fn read(&self, name: &str) -> Result<Vec<u8>, BackupError> {
         let path = self.folder.join(name);
         read_bytes(&path).map_err(|cause| BackupError::Read { path, cause })
@@ -159,12 +163,13 @@ impl Gathered<'_> {
         let of_secrets = settings.iter().filter(|setting| setting.names_secret());
         let secret: Vec<_> = of_secrets.filter_map(|setting| names::named_file(&setting.text)).collect();
         for setting in settings.iter().filter(|setting| setting.names_file()) {
+            let name = names::named_file(&setting.text);
             // The value is not repeated, since people put the secret itself there.
-            if !self.folder.join(&setting.text).is_file() && !self.has(&setting.text) {
+            if !self.folder.join(name.as_ref().unwrap_or(&setting.text)).is_file() {
                 self.note(format!("A file that `{}` names does not exist, so it is not inside.", setting.key()));
                 continue;
             }
-            let Some(name) = names::named_file(&setting.text) else {
+            let Some(name) = name else {
                 let mend = "Copy it yourself, or move it into the data folder and name it by a relative path";
                 self.note(format!("{} is not inside. {mend}.", quoted(&setting.text)));
                 continue;
@@ -176,11 +181,6 @@ impl Gathered<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Also where it is written with another system's separator.
-    fn has(&self, written: &str) -> bool {
-        names::named_file(written).is_some_and(|name| self.folder.join(name).is_file())
     }
 
     fn note(&mut self, note: String) {

@@ -179,8 +179,8 @@ fn take_manifest(files: &mut Files) -> Result<Manifest, BackupError> {
     if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT) {
         return Err(BackupError::Newer(format));
     }
-    let manifest: Manifest =
-        serde_json::from_value(json).map_err(|_| BackupError::Damaged(format!("{MANIFEST} cannot be read")))?;
+    let manifest: Manifest = serde_json::from_str(&text)
+        .map_err(|cause| BackupError::Damaged(format!("{MANIFEST} cannot be read: {cause}")))?;
     let missing = manifest.files.iter().map(String::as_str).chain([SITE_FILE]).find(|name| !files.contains_key(*name));
     match missing {
         Some(name) => Err(BackupError::Damaged(format!("{} is missing from it", quoted(name)))),

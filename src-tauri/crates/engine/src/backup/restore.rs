@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use floorwatch_model::SITE_FILE;
+use floorwatch_system::rename;
 
 use super::names::{self, KEPT_FOLDER};
 use super::{Backup, BackupError, Gathered};
-use crate::folder::{flush, give_to_owner, refuse_newer, write_new};
-use crate::zip_file::Files;
+use crate::folder::{give_to_owner, refuse_newer, write_new};
 
 impl Backup {
     /// Gives the backup that it made of what was there, if anything was. A failure leaves the files as they were.
@@ -55,8 +55,7 @@ fn keep(folder: &Path, leaving: &[String]) -> Result<Option<PathBuf>, BackupErro
     if leaving.is_empty() {
         return Ok(None);
     }
-    let mut gathered =
-        Gathered { folder, with_secrets: true, files: Files::new(), secrets: Vec::new(), notes: Vec::new() };
+    let mut gathered = Gathered::new(folder, true);
     leaving.iter().try_for_each(|name| gathered.add(name))?;
     gathered.add_the_rest()?;
     let (home, name) = (folder.join(KEPT_FOLDER), super::file_name(folder));
@@ -74,18 +73,16 @@ fn keep(folder: &Path, leaving: &[String]) -> Result<Option<PathBuf>, BackupErro
 
 fn move_all(moves: &[(PathBuf, PathBuf)], folder: &Path) -> Result<(), BackupError> {
     for (done, (from, to)) in moves.iter().enumerate() {
-        let moved = make_folders(to.parent().unwrap_or(folder), folder).and_then(|()| fs::rename(from, to));
+        let moved = make_folders(to.parent().unwrap_or(folder), folder).and_then(|()| rename(from, to));
         if let Err(cause) = moved {
             for (from, to) in moves[..done].iter().rev() {
-                if let Err(cause) = fs::rename(to, from) {
+                if let Err(cause) = rename(to, from) {
                     tracing::error!("{} could not be put back ({cause}); it is in {KEPT_FOLDER}", from.display());
                 }
             }
             return Err(unwritten(to)(cause));
         }
         give_to_owner(to, folder);
-        // Otherwise a power cut could keep a later rename, and lose this one.
-        [from, to].into_iter().filter_map(|path| path.parent()).for_each(flush);
     }
     Ok(())
 }

@@ -33,7 +33,10 @@ impl Stored {
     /// Only a file that is certainly absent means that there is no PIN.
     pub fn read(path: &Path) -> Result<Option<Self>, PinError> {
         let damaged = |cause: &str| PinError::Damaged { path: path.to_owned(), cause: cause.to_owned() };
-        if path.symlink_metadata().is_err_and(|cause| cause.kind() == ErrorKind::NotFound) {
+        if path
+            .symlink_metadata()
+            .is_err_and(|cause| matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
+        {
             return Ok(None);
         }
         let bytes = read_bytes(path).map_err(|cause| match cause {

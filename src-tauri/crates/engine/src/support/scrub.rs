@@ -12,6 +12,8 @@ pub(super) const HIDDEN: &str = "(hidden)";
 const SHORTEST_PART: usize = 8;
 /// Messages cut a quoted value short, so a long secret is also known by its start.
 const START_CHARACTERS: usize = 24;
+/// Of webhooks' addresses and connection strings. They are no secret, and ordinary messages hold them.
+const COMMON_PARTS: [&str; 6] = ["localhost", "services", "webhooks", "HostName", "DeviceId", "SharedAccessKey"];
 /// How the names of keys end.
 const SECRET_KEYS: [&str; 13] = [
     "password",
@@ -51,7 +53,7 @@ impl Scrubber {
         for line in texts.flat_map(str::lines).map(str::trim).filter(|line| !line.starts_with("-----")) {
             // A part with a dot is a host, which the bundle needs.
             let parts = line.split(['/', '?', '&', ';', '=', '@', ':']).filter(|part| !part.contains('.'));
-            let parts = parts.filter(|part| part.len() >= SHORTEST_PART && !is_word(part));
+            let parts = parts.filter(|part| part.len() >= SHORTEST_PART && !COMMON_PARTS.contains(part));
             secrets.extend(parts.map(str::to_owned));
             if !line.contains("://") {
                 secrets.extend([line.to_owned(), line.chars().take(START_CHARACTERS).collect()]);
@@ -70,11 +72,6 @@ impl Scrubber {
         }
         text.split_inclusive('\n').map(|line| hide_addresses(&hide_assignments(&hide_missing_file(line)))).collect()
     }
-}
-
-/// Such as the `services` of a webhook's path, or the `HostName` of a connection string.
-fn is_word(part: &str) -> bool {
-    part == "localhost" || ["services", "webhooks", "HostName", "DeviceId", "SharedAccessKey"].contains(&part)
 }
 
 fn stated_secret<'a>(setting: &'a Setting, folder: &Path) -> Option<&'a str> {

@@ -47,7 +47,7 @@ impl Watch {
     fn run(mut self) {
         let app = self.app.clone();
         let unattended = app.state::<Unattended>();
-        for round in 1.. {
+        for round in 1_u64.. {
             sleep(ROUND);
             if unattended.quitting.load(Ordering::Relaxed) {
                 self.standing = Standing::stopping();
@@ -58,7 +58,10 @@ impl Watch {
             if self.instance.is_wanted() {
                 window::show(&app);
             }
-            if round % TRAY_CHECK_ROUNDS == 0 && unattended.in_tray.load(Ordering::Relaxed) && !tray::is_shown(&app) {
+            if round.is_multiple_of(TRAY_CHECK_ROUNDS)
+                && unattended.in_tray.load(Ordering::Relaxed)
+                && !tray::is_shown(&app)
+            {
                 window::minimize(&app);
             }
             match unattended.page.check(ROUND) {

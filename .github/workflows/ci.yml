@@ -48,7 +48,9 @@ jobs:
           .ci/run
       - name: The Rust tests
         if: runner.os == 'Windows'
-        run: cargo test --workspace --locked --no-fail-fast
+        run: |
+          choco install mosquitto --no-progress --yes
+          PATH="$PATH:/c/Program Files/mosquitto" cargo test --workspace --locked --no-fail-fast
 
   debian-packages:
     # The packages suit the release that builds them, and later ones.

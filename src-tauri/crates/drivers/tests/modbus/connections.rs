@@ -74,6 +74,7 @@ async fn connect_delay_waits_for_a_slow_starter_and_is_blamed_by_an_impatient_on
 }
 
 #[tokio::test]
+#[cfg_attr(windows, ignore = "Windows refuses a connection for which there is no room")]
 async fn a_connect_that_never_ends_is_given_up() {
     let stalled = StalledPort::start().await.unwrap();
     let device = device("modbus-tcp", &format!("host = '127.0.0.1', port = {}", stalled.port()), &tags([0]));

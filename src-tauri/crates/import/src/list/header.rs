@@ -1,6 +1,7 @@
 //! The usual names of columns, in English and German, and the rows that hold them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::LazyLock;
 
 use super::numbers::Number;
 use crate::source::Row;
@@ -71,6 +72,17 @@ const NAMES: [(Field, &str); 22] = [
     (Field::Interval, "interval intervall pollinterval pollrate scanrate abfrageintervall"),
 ];
 
+/// Each of [`NAMES`], with its field and its place there. Any cell of a file may be looked up.
+static RANKED: LazyLock<HashMap<&str, (Field, usize)>> = LazyLock::new(|| {
+    let mut ranked = HashMap::new();
+    for (field, names) in NAMES {
+        for (rank, name) in names.split_whitespace().enumerate() {
+            ranked.entry(name).or_insert((field, rank));
+        }
+    }
+    ranked
+});
+
 /// Words that give away a longer header, such as "Modbus start address".
 const HINTS: [(Field, &str); 12] = [
     (Field::Ignore, "hi lo high low end ende slave default"),
@@ -91,9 +103,7 @@ const HINTED: usize = 100;
 /// The field that a header names, and a rank that is lower the surer it is.
 pub fn field_named(header: &str) -> Option<(Field, usize)> {
     let (all, bare) = (words(header), squeezed(header.split(['(', '[']).next().unwrap_or_default()));
-    let exact = |name: &str| {
-        NAMES.iter().find_map(|(field, names)| Some((*field, names.split_whitespace().position(|it| it == name)?)))
-    };
+    let exact = |name: &str| RANKED.get(name).copied();
     let hinted = || HINTS.iter().find(|(_, hints)| all.len() <= 7 && has_any(&all, hints));
     let (field, rank) = exact(&all.concat()).or_else(|| exact(&bare)).or_else(|| Some((hinted()?.0, HINTED)))?;
     let field = match field {

@@ -112,6 +112,10 @@ pub fn read(sheets: &[Sheet], findings: &mut Findings) -> Result<Gathered, Impor
             findings.imported.columns = layout.describe();
         }
         if !layout.has(Field::Address) {
+            if !findings.is_asking() {
+                let reason = "no column holds its address; put the table under a header such as Address, Name, Type";
+                rows.iter().for_each(|row| findings.leave_out(row, reason));
+            }
             continue;
         }
         layout.warn_of_several_devices(findings);

@@ -27,6 +27,7 @@ pub fn check(bytes: &[u8], answer: usize) {
         }
         let Some(question) = imported.questions.first() else { return };
         assert!(imported.profile.is_none(), "a profile came beside the question {}", question.text);
+        assert!(!question.choices.is_empty(), "{} has no answer", question.text);
         let choice = &question.choices[(answer >> round) % question.choices.len()];
         let asked = (question.text.clone(), question.flag.clone(), choice.label.clone());
         assert!(answered.iter().filter(|&earlier| *earlier == asked).count() < 2, "{asked:?} is asked for ever");

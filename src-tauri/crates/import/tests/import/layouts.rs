@@ -75,3 +75,10 @@ fn a_header_may_have_two_lines() {
 fn tags_of_several_devices_earn_a_warning() {
     assert!(warns(&import("Slave ID,Address,Name,Type\n1,40001,a,u16\n2,40001,b,u16"), "several devices"));
 }
+
+#[test]
+fn rows_with_no_column_to_choose_are_left_out_and_not_asked_about() {
+    let imported = import("Name,Type,Unit\n,,bar\n,u16,");
+    assert_eq!((&imported.questions[..], &imported.profile), (&[][..], &None));
+    assert_left_out(&imported, &[(2, "no column holds its address"), (3, "no column holds its address")]);
+}

@@ -46,7 +46,11 @@ impl Layout<'_> {
 
     fn ask_where(&self, columns: impl Iterator<Item = usize>, findings: &mut Findings) {
         let columns = columns.filter(|&at| self.values(at).next().is_some()).take(40).map(|at| self.label(at));
-        findings.ask(Question::Where(Field::Address, columns.collect()), None);
+        let columns: Vec<_> = columns.collect();
+        // A question with no choices could never be answered.
+        if !columns.is_empty() {
+            findings.ask(Question::Where(Field::Address, columns), None);
+        }
     }
 
     fn holds_addresses(&self, at: usize) -> bool {

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use floorwatch_model::{LINK_TAG_NAME, profile_from_json};
+use floorwatch_model::{LINK_TAG_NAME, Origin, Profile, profile_from_json};
 
 use crate::findings::Findings;
 use crate::source::Row;
@@ -14,6 +14,8 @@ use crate::{ImportError, MAX_ROWS, WrittenProfile, WrittenTag};
 const MAX_NAME: usize = 230;
 /// The loader lists 500 mistakes at a time.
 const MAX_CHECKS: usize = 6;
+pub const OTHER_KIND: &str =
+    "no controller has both named tags and data files, and the profile is of the other kind; import it separately";
 
 /// The readers give each tag its id as they add it, which later leads back to its row.
 #[derive(Default)]
@@ -58,7 +60,14 @@ impl Gathered {
             if json.len() as u64 > floorwatch_model::text::MAX_FILE_BYTES {
                 return Err(ImportError::Refused("it would exceed 32 MiB; leave out the descriptions".into()));
             }
-            let Err(problems) = profile_from_json(&json) else { return Ok(Some(self.profile)) };
+            let problems = match profile_from_json(&json).map(|loaded| self.misfits(&loaded)) {
+                Ok(misfits) if misfits.is_empty() => return Ok(Some(self.profile)),
+                Ok(misfits) => {
+                    self.remove(&misfits, findings);
+                    continue;
+                }
+                Err(problems) => problems,
+            };
             refusal = problems.first().map(|problem| problem.message.clone()).unwrap_or_default();
             let lines: Vec<_> = json.lines().collect();
             let refused = problems.into_iter().filter_map(|it| Some((id_on(&lines, it.line?)?, it.message)));
@@ -69,6 +78,17 @@ impl Gathered {
             self.remove(&refused, findings);
         }
         Err(ImportError::Refused(refusal))
+    }
+
+    /// The loader refuses these only once it has a device. An import states a `cpu` for data files, and for no others.
+    fn misfits(&self, loaded: &Profile) -> HashMap<u16, String> {
+        let has_files = self.profile.link.as_ref().is_some_and(|link| link.cpu.is_some());
+        let tags = loaded.tags.iter().zip(&loaded.schema.tags).filter(|(tag, _)| match tag.origin {
+            Origin::Symbol(_) => has_files,
+            Origin::DataFile(_) => !has_files,
+            _ => false,
+        });
+        tags.map(|(_, schema)| (schema.id, OTHER_KIND.to_owned())).collect()
     }
 
     fn remove(&mut self, refused: &HashMap<u16, String>, findings: &mut Findings) {

@@ -9,7 +9,7 @@ use super::shape::named_type;
 use super::types::{Dialect, Kind, StatedType};
 use super::{Setback, measure};
 use crate::findings::Findings;
-use crate::gather::Gathered;
+use crate::gather::{Gathered, OTHER_KIND};
 use crate::question::Question;
 use crate::source::Row;
 use crate::words::{has_any, same, words};
@@ -61,11 +61,14 @@ pub fn are_listed(rows: &Rows, layout: &Layout, findings: &mut Findings) -> bool
 pub fn read(rows: &Rows, layout: &Layout, gathered: &mut Gathered, findings: &mut Findings) -> Result<(), ImportError> {
     let kepware = layout.dialect == Dialect::Kepware;
     findings.imported.kind = if kepware { ImportKind::KepwareSymbols } else { ImportKind::SymbolList };
-    let nodes = mostly(rows, layout, is_node);
+    // A file may hold several lists, and the first that gives a tag says what the profile is for.
+    let (nodes, files) = match &gathered.profile {
+        begun if !begun.tags.is_empty() => (begun.protocol.as_deref() == Some("opcua"), begun.link.is_some()),
+        _ => (mostly(rows, layout, is_node), mostly(rows, layout, is_data_file)),
+    };
     gathered.profile.protocol = Some(if nodes { "opcua" } else { logix::PROTOCOL }.into());
-    let files = mostly(rows, layout, is_data_file);
+    gathered.profile.link = files.then(|| WrittenLink { cpu: Some("micrologix".into()), ..WrittenLink::default() });
     if files {
-        gathered.profile.link = Some(WrittenLink { cpu: Some("micrologix".into()), ..WrittenLink::default() });
         findings
             .warn(None, "the addresses are data files, so `cpu` is `micrologix`; change it for an SLC 500 or PLC-5");
     } else if kepware && !nodes {
@@ -75,10 +78,7 @@ pub fn read(rows: &Rows, layout: &Layout, gathered: &mut Gathered, findings: &mu
     }
     for &(row, _) in rows {
         if is_data_file(layout.cell(row, Field::Address)) != files {
-            findings.leave_out(
-                row,
-                "no controller has both named tags and data files, and most rows are of the other kind",
-            );
+            findings.leave_out(row, OTHER_KIND);
             continue;
         }
         match tag(row, layout, nodes, findings) {

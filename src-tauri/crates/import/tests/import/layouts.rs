@@ -82,3 +82,17 @@ fn rows_with_no_column_to_choose_are_left_out_and_not_asked_about() {
     assert_eq!((&imported.questions[..], &imported.profile), (&[][..], &None));
     assert_left_out(&imported, &[(2, "no column holds its address"), (3, "no column holds its address")]);
 }
+
+#[test]
+fn named_tags_and_data_files_never_share_a_profile() {
+    let (files, names) = ("Name,Address,Type\nb,N7:0,INT\n", "Address,Name,Type\nSpeed,a,REAL\n");
+    for (text, kept, line) in [
+        (format!("{files}{names}"), "b: N7:0 int16", 4),
+        (format!("{names}{files}"), "a: Speed float", 4),
+        (format!("{names}B3/15,b,BOOL"), "a: Speed float", 3),
+    ] {
+        let imported = import_with(&text, json!({"notation": "symbol"}));
+        assert_eq!(tags(&imported), [kept]);
+        assert_left_out(&imported, &[(line, "both named tags and data files")]);
+    }
+}

@@ -20,6 +20,9 @@
   import TileGrid from './TileGrid.svelte';
   import { fleetView } from './view.svelte';
 
+  // Each answer repaints every tile. The banner has a quicker poll of its own.
+  const REDRAW_MS = 1000;
+
   let { brief, ondemo }: { brief: FleetBrief | null; ondemo: () => void } = $props();
   let exporting = $state(false);
 
@@ -27,7 +30,7 @@
     const { search, attentionFirst, range } = fleetView;
     const query: FleetQuery = { search, attention_first: attentionFirst, ...range };
     return invoke<Fleet>('view_fleet', { query });
-  });
+  }, REDRAW_MS);
   const fleet = $derived(polled.value);
 </script>
 

@@ -13,6 +13,8 @@ import { MOST_TAGS, view } from './view.svelte';
 
 const SETTLE_MS = 120;
 const PIXELS_PER_BUCKET = 2;
+/** A live chart is drawn again once it has moved by this share of its width: drawing is most of what it costs. */
+const LEAST_MOVE = 1 / 600;
 
 /** Keeps the view's lines fresh, for a chart of the given width, while the calling component is mounted. */
 export function pollTrend(width: () => number): Polled<MarkedTrend> {
@@ -24,10 +26,12 @@ export function pollTrend(width: () => number): Polled<MarkedTrend> {
   let settled = $state.raw(question());
   let last: { key: string; askedAt: number; answer: MarkedTrend } | undefined;
 
-  // While a gesture goes on, the lines that are already here are moved instead.
+  // A lone change is asked for at once. While a gesture goes on, the lines that are already here are moved instead.
+  let changedAt = performance.now();
   $effect(() => {
-    const latest = question();
-    const timer = setTimeout(() => (settled = latest), SETTLE_MS);
+    const [latest, now] = [question(), performance.now()];
+    const timer = setTimeout(() => (settled = latest), now - changedAt < SETTLE_MS ? SETTLE_MS : 0);
+    changedAt = now;
     return () => clearTimeout(timer);
   });
 
@@ -36,8 +40,7 @@ export function pollTrend(width: () => number): Polled<MarkedTrend> {
     const [key, askedAt] = [JSON.stringify([view.tags, settled]), Date.now()];
     if (last?.key === key) {
       const isPast = end !== null && end < last.askedAt - 5 * SECOND;
-      // A long range has not moved by a pixel yet.
-      if (isPast || Math.abs(askedAt - last.askedAt) < Math.min(span / buckets / 4, MINUTE / 2)) return last.answer;
+      if (isPast || Math.abs(askedAt - last.askedAt) < Math.min(span * LEAST_MOVE, MINUTE / 2)) return last.answer;
     }
     const to_ms = end ?? askedAt;
     const query: TrendQuery = { tags: view.tags, from_ms: to_ms - span, to_ms, buckets };

@@ -53,8 +53,8 @@ def test_a_range_is_scanned_and_a_sunspec_device_gives_its_own_tags(launch, own,
     window.wait_for("2321.5 W", '[data-good="true"]')
     (file,) = folder.glob("profiles/*.json")
     tags = json.loads(file.read_text())["tags"]
-    factors = {tag.get("scale_tag") for tag in tags}
-    changed = {(tag["name"] in factors, tag["interval"], tag.get("deadband")) for tag in tags}
+    exact = {"state", *(tag.get("scale_tag") for tag in tags)}
+    changed = {(tag["name"] in exact, tag["interval"], tag.get("deadband")) for tag in tags}
     assert changed == {(False, 2, 0.5), (True, 2, None)}
 
 

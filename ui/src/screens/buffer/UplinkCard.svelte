@@ -63,9 +63,9 @@
       />
       <Stat
         large
-        label="Oldest reading"
+        label="Oldest waiting"
         value={oldest === null ? '—' : formatAge(now() - oldest)}
-        note={oldest === null ? 'nothing waits' : `read at ${formatMoment(oldest)}`}
+        note={oldest === null ? 'nothing waits' : `since ${formatMoment(oldest)}`}
       />
       <Stat
         large

@@ -123,7 +123,7 @@ impl Engine {
         let supervisor =
             Supervisor::start(&gateway, troubles).map_err(StartError::Thread).inspect_err(|_| gateway.stop())?;
         tracing::info!(
-            "Floorwatch {} is running on {}: {} machines, {} uplinks",
+            "Floorwatch {} is running on {} (machines: {}, uplinks: {})",
             crate::VERSION,
             site.folder.display(),
             gateway.machines.roster().all.len(),

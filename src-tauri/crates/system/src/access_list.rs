@@ -11,11 +11,6 @@ pub fn private(user: &str) -> String {
     format!("D:P(A;;FA;;;{user})(A;;FA;;;SY)(A;;FA;;;BA)")
 }
 
-/// Whether the list stays as it is when its folder's changes.
-pub fn is_protected(list: &str) -> bool {
-    list.starts_with("D:P")
-}
-
 /// Single accounts do not count, since whoever added one meant it.
 pub fn lets_a_crowd_read(list: &str) -> bool {
     list.split(['(', ')']).any(|entry| match entry.split(';').collect::<Vec<_>>()[..] {
@@ -46,6 +41,5 @@ mod tests {
         for list in [in_program_data, "D:(A;ID;0x1301bf;;;AU)", "D:P(A;;FR;;;WD)", "D:(A;;GXGR;;;IU)"] {
             assert!(lets_a_crowd_read(list), "{list}");
         }
-        assert!(is_protected(&private(user)) && !is_protected(in_program_data));
     }
 }

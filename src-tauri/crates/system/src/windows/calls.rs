@@ -14,12 +14,9 @@ use windows_sys::Win32::Media::timeBeginPeriod;
 use windows_sys::Win32::Security::Authorization::{
     ConvertSecurityDescriptorToStringSecurityDescriptorW, ConvertSidToStringSidW,
     ConvertStringSecurityDescriptorToSecurityDescriptorW, GetSecurityInfo, SDDL_REVISION_1, SE_FILE_OBJECT,
-    SetSecurityInfo,
 };
 use windows_sys::Win32::Security::{
-    DACL_SECURITY_INFORMATION as LIST, GetSecurityDescriptorDacl, GetTokenInformation,
-    PROTECTED_DACL_SECURITY_INFORMATION as PROTECTED, TOKEN_QUERY, TOKEN_USER, TokenUser,
-    UNPROTECTED_DACL_SECURITY_INFORMATION as INHERITING,
+    DACL_SECURITY_INFORMATION as LIST, GetTokenInformation, SetKernelObjectSecurity, TOKEN_QUERY, TOKEN_USER, TokenUser,
 };
 use windows_sys::Win32::Storage::FileSystem::GetVolumeInformationByHandleW;
 use windows_sys::Win32::System::Console::{ATTACH_PARENT_PROCESS, AttachConsole};
@@ -31,8 +28,6 @@ use windows_sys::Win32::System::Threading::{
 };
 use windows_sys::Win32::UI::WindowsAndMessaging::{MB_ICONERROR, MB_ICONINFORMATION, MessageBoxW};
 use windows_sys::core::{BOOL, PWSTR, w};
-
-use crate::access_list::is_protected;
 
 /// `FILE_PERSISTENT_ACLS`, which the bindings keep in a very large module.
 const KEEPS_ACCESS_LISTS: u32 = 8;
@@ -120,10 +115,10 @@ pub fn access_list(file: &File) -> io::Result<String> {
     }
 }
 
+/// Exactly this list: the usual call would also work out what the file inherits, and Wine's does so unasked.
 pub fn set_access_list(file: &File, list: &str) -> io::Result<()> {
-    let (text, parts) = (wide(list), LIST | if is_protected(list) { PROTECTED } else { INHERITING });
-    let (mut all, mut entries, mut present, mut defaulted) = (Answer(null_mut()), null_mut(), 0, 0);
-    // SAFETY: the handle is open, `text` ends in a zero, and `entries` points into `all`, which outlives its use.
+    let (text, mut all) = (wide(list), Answer(null_mut()));
+    // SAFETY: the handle is open, `text` ends in a zero, and `all` is filled before it is read.
     unsafe {
         done(ConvertStringSecurityDescriptorToSecurityDescriptorW(
             text.as_ptr(),
@@ -131,16 +126,7 @@ pub fn set_access_list(file: &File, list: &str) -> io::Result<()> {
             &mut all.0,
             null_mut(),
         ))?;
-        done(GetSecurityDescriptorDacl(all.0, &mut present, &mut entries, &mut defaulted))?;
-        status(SetSecurityInfo(
-            file.as_raw_handle(),
-            SE_FILE_OBJECT,
-            parts,
-            null_mut(),
-            null_mut(),
-            entries,
-            null_mut(),
-        ))
+        done(SetKernelObjectSecurity(file.as_raw_handle(), LIST, all.0))
     }
 }
 

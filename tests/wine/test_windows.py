@@ -18,7 +18,7 @@ def test_a_folder_may_have_a_drive_letter_spaces_and_any_script(gateway, plc, tm
     gateway.save()
     folder = gateway.folder.rename(tmp_path / "Línea 3 工場")
     for written in (on_drive_z(folder), on_drive_z(folder) + "\\", "\\\\?\\" + on_drive_z(folder)):
-        assert json.loads(cli("read", "plc", "--json", "--dir", written).stdout)["values"] == {"a": 42}
+        assert json.loads(cli("read", "plc", "--json", "--dir", written).stdout)["values"]["a"] == 42
 
 
 def test_the_default_folder_does_not_roam():

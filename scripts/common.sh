@@ -103,7 +103,7 @@ need_app_tools() {
 # The same, and the independent servers and window drivers that tests and benchmarks start.
 need_test_tools() {
     need_app_tools webkit2gtk-driver xvfb xauth xdotool dbus-x11 mosquitto openssl libfaketime python3-venv \
-        iproute2 nats-server openbox trayer x11-utils libglib2.0-bin fakeroot systemd desktop-file-utils \
+        iproute2 nats-server openbox wmctrl trayer x11-utils libglib2.0-bin fakeroot systemd desktop-file-utils \
         ca-certificates tzdata
     # The copy is made last, so an interrupted install is made again.
     cmp -s tests/requirements.txt .venv/installed-from && .venv/bin/python -c '' 2>/dev/null && return

@@ -63,7 +63,8 @@ class Shell(Desktop):
             self.ask("xdotool", "windowactivate", "--sync", window, "key", "--delay", "100", *keys)
 
     def close_window(self, pid: int) -> None:
-        self.keys(pid, "alt+F4")
+        """As its close button does. Alt+F4 can be lost on a busy machine."""
+        self.ask("wmctrl", "-i", "-c", wait_until(lambda: self.window_of(pid), "the window"))
 
     def close(self) -> None:
         self._manager.close()

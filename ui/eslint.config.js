@@ -13,7 +13,16 @@ export default defineConfig(
   {
     files: ['**/*.svelte', '**/*.svelte.ts'],
     languageOptions: { parserOptions: { parser: ts.parser } },
-    // TypeScript finds undefined names, and knows generic parameters.
-    rules: { 'no-undef': 'off' },
+    rules: {
+      // TypeScript finds undefined names, and knows generic parameters.
+      'no-undef': 'off',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':matches(SvelteStyleDirective[key.name.name=/^--/], SvelteAttribute[key.name=/^--/])',
+          message: 'Under an inline custom property, WebKitGTK keeps memory for each element ever drawn. Pass a prop.',
+        },
+      ],
+    },
   },
 );

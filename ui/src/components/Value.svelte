@@ -7,6 +7,8 @@
   interface Props {
     text: string | null;
     unit?: string | null;
+    /** In pixels, where a style sheet cannot know it and give `--unit-width`. */
+    unitWidth?: { least: number; most: number };
     /** Null before the first read. */
     quality: Quality | null;
     stale?: boolean;
@@ -15,7 +17,7 @@
     bare?: boolean;
   }
 
-  let { text, unit, quality, stale = false, ageMs = null, bare = false }: Props = $props();
+  let { text, unit, unitWidth, quality, stale = false, ageMs = null, bare = false }: Props = $props();
   const good = $derived(quality === 'good' && !stale);
   const reason = $derived(quality === null ? 'Not read yet' : quality === 'good' ? 'Stale' : QUALITIES[quality].word);
 </script>
@@ -31,7 +33,9 @@
   {:else}
     <span>—</span>
   {/if}
-  <span class="unit"><span class="truncate" dir="auto" title={unit}>{unit}</span></span>
+  <span class="unit" style:min-width={unitWidth && `${unitWidth.least}px`}>
+    <span class="truncate" dir="auto" title={unit} style:max-width={unitWidth && `${unitWidth.most}px`}>{unit}</span>
+  </span>
 </span>
 
 <style>
@@ -59,8 +63,5 @@
     flex: 1 1 0;
     color: var(--text-3);
     font-size: var(--text-sm);
-  }
-  .unit span {
-    max-width: var(--most-unit-width, none);
   }
 </style>

@@ -74,17 +74,18 @@
   {:else if machine.link_fault && neverRead}
     <p class="remark clamp">{sentence(machine.link_fault)}</p>
   {:else}
-    <dl style:--unit-width="{unitWidth}px" style:--most-unit-width="{MOST_UNIT_WIDTH}px">
+    <dl>
       {#each values as value (value.name)}
         {@const words = value.data_type === 'string' || value.array_len !== null}
         <dt class="truncate" dir="auto" title={value.name}>{tagLabel(value.name)}</dt>
         {#if !words}<dd class="trail">
             <Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} />
           </dd>{/if}
-        <dd class="reading" class:words>
+        <dd class="reading" class:words style:min-width={words ? undefined : `${unitWidth + 60}px`}>
           <Value
             text={readingText(value)}
             unit={value.unit}
+            unitWidth={{ least: words ? 0 : unitWidth, most: MOST_UNIT_WIDTH }}
             quality={readingQuality(value, unreached)}
             stale={value.stale || lost}
             bare
@@ -150,13 +151,10 @@
     content: '';
   }
   .reading {
-    min-width: calc(var(--unit-width) + 60px);
     max-width: 180px;
     font-size: var(--text-lg);
   }
   .words {
-    --unit-width: 0px;
-
     width: 0;
     min-width: 100%;
     max-width: none;

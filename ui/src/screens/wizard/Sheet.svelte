@@ -39,10 +39,14 @@
   }
 </script>
 
-<div class="pane" class:tight style:--columns={columns} bind:this={frame}>
+<div class="pane" class:tight bind:this={frame}>
   <VirtualList {label} {count} {rowHeight} {resetOn} bind:range>
-    {#snippet header()}<div class="list-row titles caption">{@render titles()}</div>{/snippet}
-    {#snippet row(index)}<div class="list-row" data-row={index}>{@render cells(index)}</div>{/snippet}
+    {#snippet header()}
+      <div class="list-row titles caption" style:grid-template-columns={columns}>{@render titles()}</div>
+    {/snippet}
+    {#snippet row(index)}
+      <div class="list-row" data-row={index} style:grid-template-columns={columns}>{@render cells(index)}</div>
+    {/snippet}
   </VirtualList>
 </div>
 
@@ -54,7 +58,6 @@
   }
   .list-row {
     padding: 0 var(--space-3);
-    grid-template-columns: var(--columns);
   }
   .list-row:not(.titles) {
     font-size: 14px;

@@ -44,6 +44,8 @@ export class Wizard {
   profileName = $state('');
 
   readonly finding = new Work<Findings>('find');
+  /** Until this settles, the draft may still name the file of an earlier password. */
+  passwordKept = Promise.resolve();
   readonly listing = new Work<OfferedTags>('tags');
   readonly checking = new Work<DeviceCheck>('check');
   readonly searching = new Work<ValueHits>('search');

@@ -81,7 +81,7 @@
     placeholder={link.password_file ? 'Kept as it is' : ''}
     disabled={!wizard.link.username}
     error={passwordError}
-    onchange={keepPassword}
+    onchange={() => (wizard.passwordKept = keepPassword())}
     bind:value={password}
   />
 </div>

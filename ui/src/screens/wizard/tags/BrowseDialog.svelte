@@ -20,7 +20,7 @@
   import { freeName } from './rows';
 
   let { wizard, onclose }: { wizard: Wizard; onclose: () => void } = $props();
-  const { listing, protocol, reading: draft, rows } = untrack(() => wizard);
+  const { listing, protocol, rows } = untrack(() => wizard);
   const isServer = protocol === 'opcua';
   const addressOf = (tag: WrittenTag): string => String(tag.addr ?? tag.name);
   const present = new Set(rows.map(({ tag }) => addressOf(tag)));
@@ -42,9 +42,10 @@
   const areAllTicked = $derived(tickable.length > 0 && tickable.every((tag) => ticked.has(addressOf(tag))));
 
   async function open(to: BrowsedEntry[]): Promise<void> {
-    if (!isServer) return void (await listing.start({ draft }));
+    if (!isServer) return void (await listing.start({ draft: wizard.reading }));
     await opening.run(async () => {
-      level = await invoke<BrowsedEntry[]>('wizard_browse', { draft, node: to.at(-1)?.node ?? null });
+      await wizard.passwordKept;
+      level = await invoke<BrowsedEntry[]>('wizard_browse', { draft: wizard.reading, node: to.at(-1)?.node ?? null });
       [path, search] = [to, ''];
     });
   }

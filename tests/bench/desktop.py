@@ -32,10 +32,10 @@ def launch(desktop: Desktop, folder: Path, gateway: Gateway) -> tuple[Window, fl
 
 
 def share_of_a_core(pid: int, seconds: float) -> float:
-    members = family(pid)
-    before = sum(map(cpu_seconds, members))
+    """Of the processes that run at the end. WebKit starts brief ones of its own."""
+    before = {member: cpu_seconds(member) for member in family(pid)}
     time.sleep(seconds)
-    return 100 * (sum(map(cpu_seconds, members)) - before) / seconds
+    return 100 * sum(cpu_seconds(member) - before.get(member, 0) for member in family(pid)) / seconds
 
 
 def measure(folder: Path, seconds: float, launches: int) -> None:

@@ -5,13 +5,14 @@ import re
 import time
 from pathlib import Path
 
+from rig import children
+
 TICKS = os.sysconf("SC_CLK_TCK")
 
 
 def family(pid: int) -> list[int]:
     """A process and all its descendants."""
-    children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")).split()
-    return [pid, *(member for child in children for member in family(int(child)))]
+    return [pid, *(member for child in children(pid) for member in family(child))]
 
 
 def name_of(pid: int) -> str:

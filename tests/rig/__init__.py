@@ -4,7 +4,7 @@ from .broker import Broker
 from .gateway import Gateway, cli, holding, program
 from .modbus import CountingDevice, ModbusServer, SerialDevice, TcpDevice, Unit, registers
 from .ports import HOST, ReservedPort
-from .process import Process
+from .process import Process, children
 from .proxy import Proxy
 from .subscriber import Message, Subscriber
 from .wait import stays, wait_until
@@ -23,6 +23,7 @@ __all__ = [
     "Subscriber",
     "TcpDevice",
     "Unit",
+    "children",
     "cli",
     "holding",
     "program",

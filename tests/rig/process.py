@@ -4,9 +4,20 @@ import os
 import signal
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .wait import DEADLINE, wait_until
+
+
+def children(pid: int) -> list[int]:
+    """Those of all its threads. A thread or process that ends meanwhile has none."""
+    found: list[int] = []
+    with suppress(OSError):
+        for task in list(Path(f"/proc/{pid}/task").iterdir()):
+            with suppress(OSError):
+                found += map(int, (task / "children").read_text().split())
+    return found
 
 
 class Process:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from rig import Process, program, wait_until
+from rig import Process, children, program, wait_until
 
 from .desktop import Desktop, installed
 
@@ -73,9 +73,8 @@ class Shell(Desktop):
 
 def page_process(app: int) -> int | None:
     """The app's own child that runs its page."""
-    with suppress(OSError):
-        for task in Path(f"/proc/{app}/task").glob("*/children"):
-            for child in task.read_text().split():
-                if b"WebKitWebProcess" in Path(f"/proc/{child}/cmdline").read_bytes():
-                    return int(child)
+    for child in children(app):
+        with suppress(OSError):
+            if b"WebKitWebProcess" in Path(f"/proc/{child}/cmdline").read_bytes():
+                return child
     return None

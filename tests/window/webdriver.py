@@ -40,10 +40,6 @@ class WebDriver:
     def post(self, path: str, **body: Any) -> Any:
         return self._request("POST", f"/session/{self._session}{path}", body)
 
-    def children(self) -> list[int]:
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
-        return [int(pid) for task in tasks for pid in task.read_text().split()]
-
     def close(self) -> None:
         self.process.close()
         self._port.close()

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rig import program, wait_until
+from rig import children, program, wait_until
 
 from .desktop import Desktop, installed
 from .webdriver import ELEMENT, WebDriver, WebDriverError
@@ -54,7 +54,7 @@ class Window:
         self._driver = WebDriver(home / "window.log", self.env)
         try:
             self._driver.launch(program("floorwatch"), [str(argument) for argument in arguments])
-            (self.pid,) = self._driver.children()
+            (self.pid,) = children(self._driver.process.pid)
             wait_until(lambda: self.count("main"), "the page to show something")
             self.script(WATCH_FOR_FAULTS)
             if not {"--kiosk", "--minimized"} & set(arguments):
@@ -178,7 +178,7 @@ class Window:
     def kill(self) -> None:
         """As a power cut would. The folder is free once this returns."""
         self._killed = True
-        for pid in self._driver.children():
+        for pid in children(self._driver.process.pid):
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
             wait_until(partial(_has_ended, pid), "the app to end")

@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from rig import holding, wait_until
+from rig import SerialDevice, holding, wait_until
 from rig.alarms import Alarms
 from rig.delivery import let_run, wait_for_all
 from rig.ethernet_ip import CmEthernetIp
@@ -43,13 +43,17 @@ def trip(panics, point):
     wait_until(lambda: not (panics / point).exists(), f"{point} to panic, which only a debug build does")
 
 
-@pytest.fixture(params=["modbus-tcp", "ethernet-ip", "ethernet-ip-io", "opcua"])
+@pytest.fixture(params=["modbus-tcp", "modbus-rtu", "ethernet-ip", "ethernet-ip-io", "opcua"])
 def machine(request, own, tmp_path, plc):
     """How to reach it, and a tag that is not zero."""
     tag = {"name": "level", "type": "int32", "interval": 0.1}
     if request.param == "modbus-tcp":
         plc.set(0, 7)
         yield plc.reach(response_timeout_ms=9000), holding("level", 0)
+    elif request.param == "modbus-rtu":
+        line = own(SerialDevice(tmp_path / "tty"))
+        line.set(0, 7)
+        yield line.reach(response_timeout_ms=2000), holding("level", 0)
     elif request.param == "opcua":
         server = shared_server()
         server.start()

@@ -1,7 +1,7 @@
 //! Lists whose addresses are a controller's symbols or data files, or OPC UA node ids.
 
 use floorwatch_model::text::quoted;
-use floorwatch_model::{DataType, Table};
+use floorwatch_model::{DataType, FileAddress, Table};
 
 use super::address::Address;
 use super::layout::Layout;
@@ -25,14 +25,13 @@ fn is_node(address: &str) -> bool {
     ["ns=", "nsu=", "i="].iter().any(|start| address.starts_with(start))
 }
 
-/// Such as `N7:0`.
+/// Such as `N7:0` or `B3/15`. One with a colon counts even if it is wrong, so that the loader says why.
 fn is_data_file(address: &str) -> bool {
-    address.split_once(':').is_some_and(|(file, element)| {
-        let number = file.trim_start_matches(|it: char| it.is_ascii_alphabetic());
-        (1..=2).contains(&(file.len() - number.len()))
-            && number.bytes().all(|byte| byte.is_ascii_digit())
-            && element.starts_with(|it: char| it.is_ascii_digit())
-    })
+    let Some((file, element)) = address.split_once(':') else { return FileAddress::parse(address).is_ok() };
+    let number = file.trim_start_matches(|it: char| it.is_ascii_alphabetic());
+    (1..=2).contains(&(file.len() - number.len()))
+        && number.bytes().all(|byte| byte.is_ascii_digit())
+        && element.starts_with(|it: char| it.is_ascii_digit())
 }
 
 /// Such as `DB1.DBW4` or `DB1,W4`.

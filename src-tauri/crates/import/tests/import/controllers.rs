@@ -74,8 +74,8 @@ fn kepware_symbols_become_a_controllers_profile() {
 
 #[test]
 fn data_files_whose_letter_is_a_hex_digit_are_not_taken_for_registers() {
-    let imported = import("Name,Address,Type\ncount,N7:0,INT\nrun,B3:0/1,BOOL\nflow,F8:0,REAL");
-    assert_eq!(tags(&imported), ["count: N7:0 int16", "run: B3:0/1 bool", "flow: F8:0 float"]);
+    let imported = import("Name,Address,Type\ncount,N7:0,INT\nrun,B3:0/1,BOOL\nflow,F8:0,REAL\njam,B3/17,BOOL");
+    assert_eq!(tags(&imported), ["count: N7:0 int16", "run: B3:0/1 bool", "flow: F8:0 float", "jam: B3/17 bool"]);
 }
 
 #[test]

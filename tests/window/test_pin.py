@@ -86,6 +86,16 @@ def test_it_guards_changes_and_their_side_doors_and_leaves_an_operators_work_ope
     assert len(list((tmp_path / "documents").glob("readings-*.csv"))) == 2
 
 
+def test_it_can_be_locked_again_while_the_gateway_cannot_start(launch, plant):
+    (plant.folder / "site.toml").write_text("[gateway\n")
+    window = launch("--dir", plant.folder)
+    window.wait_for("The gateway could not start")
+    assert window.call("pin_set", pin="2468") is None
+    window.press("Lock")
+    window.wait_for("Unlock")
+    assert window.call("pin_set", pin="0000") == LOCKED
+
+
 def test_a_wait_outlasts_a_restart_and_a_damaged_file_stays_locked_until_it_is_deleted(launch, plant):
     file = plant.folder / "pin.json"
     hashed = "$argon2id$v=19$m=8,t=1,p=1$c29tZXNhbHQ$" + "A" * 43

@@ -39,6 +39,9 @@ export function trailOf(value: LiveValue): (number | null)[] {
   return [...Array<null>(Math.max(0, LEAST_TRAIL_POINTS - value.trail.length)).fill(null), ...value.trail];
 }
 
+/** The tag that tells whether a machine is reached, and the alarm for its loss. */
+export const LINK = '$link';
+
 /** `supply_temp` as "Supply temp", for an operator. Any other kind of name is left as it is. */
 export function tagLabel(name: string): string {
   return /^[a-z][a-z0-9_]*$/.test(name) ? name.charAt(0).toUpperCase() + name.slice(1).replaceAll('_', ' ') : name;

@@ -3,11 +3,11 @@ import type { AlarmRow } from '$generated/AlarmRow';
 import type { Quality } from '$generated/Quality';
 import type { Severity } from '$generated/Severity';
 import { QUALITIES } from '$lib/quality';
+import { LINK } from '$lib/reading';
 import type { Route } from '$lib/route';
 import type { Tone } from '$lib/tone';
 
 export const GATEWAY = '$gateway';
-const LINK = '$link';
 export const SEVERITIES: Severity[] = ['critical', 'high', 'medium', 'low'];
 
 export const SEVERITY_FILTERS: { value: Severity | null; label: string }[] = [

@@ -2,6 +2,7 @@
 <script lang="ts">
   import type { Snippet } from 'svelte';
   import Logo from '../../frame/Logo.svelte';
+  import LockButton from '../pin/LockButton.svelte';
   import QuitButton from '../unattended/QuitButton.svelte';
 
   let { title, text, children }: { title: string; text: string; children: Snippet } = $props();
@@ -16,7 +17,7 @@
     </header>
     {@render children()}
   </div>
-  <span><QuitButton /></span>
+  <aside><LockButton /><QuitButton /></aside>
 </main>
 
 <style>
@@ -32,10 +33,15 @@
     gap: var(--space-4);
     overflow-wrap: anywhere;
   }
-  span {
+  aside {
     position: fixed;
     bottom: var(--space-1);
-    left: 18px;
+    left: 0;
+    display: flex;
+    width: 80px;
+    flex-direction: column;
+    align-items: center;
+    gap: var(--space-1);
   }
   header {
     margin-bottom: var(--space-2);

@@ -5,7 +5,7 @@
   import type { TrendLine } from '$generated/TrendLine';
   import { seriesColour } from '$lib/chart';
   import { formatPercent } from '$lib/format';
-  import { formatMean, keyOf, nameOf, pointAt, shown } from './lines';
+  import { formatMean, keyOf, nameOf, pointAt, shown, stemOf } from './lines';
   import { view } from './view.svelte';
 
   interface Props {
@@ -34,7 +34,7 @@
         <div class="head">
           <div class="name">
             <h3 title={nameOf(tag)}>
-              <span class="truncate" dir="auto">{tag.tag}</span>{tag.element === null ? '' : `[${tag.element}]`}
+              <span class="truncate" dir="auto">{stemOf(tag)}</span>{tag.element === null ? '' : `[${tag.element}]`}
             </h3>
             <p class="muted small truncate" dir="auto" title={tag.device}>{tag.device}</p>
           </div>

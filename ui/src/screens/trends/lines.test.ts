@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import type { TrendLine } from '$generated/TrendLine';
-import { bandsOf, formatMean, formatTicks, limitsOf, pointAt } from './lines';
+import { bandsOf, formatMean, formatTicks, limitsOf, nameOf, pointAt } from './lines';
 import { reframe } from './period';
 
 function line(tag: string, rest: Partial<TrendLine> = {}): TrendLine {
@@ -15,6 +15,11 @@ test('a value is read from the point before the cursor, and never across a gap',
   ];
   const found = [-1, 0, 15, 20, 30, 55, 61].map((moment) => pointAt(line('t', { segments }), moment)?.value);
   expect(found).toEqual([undefined, '1', '2', '2', undefined, '18446744073709551615', undefined]);
+});
+
+test('a line is named by its tag and element, and the link in words', () => {
+  const tags = [line('zones').tag, { ...line('zones').tag, element: 0 }, line('$link').tag];
+  expect(tags.map(nameOf)).toEqual(['zones', 'zones[0]', 'Link to the machine']);
 });
 
 test('lines share a band by unit, and each boolean has its own at the bottom', () => {

@@ -1,6 +1,7 @@
 import type { TrendLine } from '$generated/TrendLine';
 import type { TrendTag } from '$generated/TrendTag';
 import { dotted } from '$lib/format';
+import { LINK } from '$lib/reading';
 
 /** A line, and the place of its tag in the legend, which gives its colour. */
 export interface Pen {
@@ -18,7 +19,9 @@ export interface Band {
 
 export const keyOf = ({ device, tag, element }: TrendTag): string => JSON.stringify([device, tag, element]);
 
-export const nameOf = ({ tag, element }: TrendTag): string => (element === null ? tag : `${tag}[${element}]`);
+export const stemOf = ({ tag }: TrendTag): string => (tag === LINK ? 'Link to the machine' : tag);
+
+export const nameOf = (tag: TrendTag): string => stemOf(tag) + (tag.element === null ? '' : `[${tag.element}]`);
 
 /** Numbers with no unit may have nothing in common, so only those of one name share a band. Booleans come last. */
 export function bandsOf(tags: TrendTag[], lines: TrendLine[]): Band[] {

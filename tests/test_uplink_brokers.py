@@ -10,10 +10,6 @@ from rig.delivery import counts_in, let_run, wait_for_all
 from rig.strict_broker import StrictBroker, Verdict
 
 
-def data_at(strict):
-    return [message.payload for message in list(strict.accepted) if message.topic.endswith("/data")]
-
-
 @pytest.mark.parametrize("hangs_up", [False, True])
 def test_a_refused_topic_is_kept_and_holds_up_no_other(gateway, counter, broker, subscriber, own, hangs_up):
     barred, rules = own(CountingDevice()), broker.folder / "acl"
@@ -64,5 +60,5 @@ def test_an_answer_that_never_comes_is_not_hidden_by_later_ones(gateway, counter
     gateway.add_device("plc", counter.reach(), [counter.tag()])
     gateway.start()
     let_run(counter, 6)
-    wait_for_all(counter, lambda: counts_in(data_at(strict)))
+    wait_for_all(counter, lambda: counts_in(strict.data()))
     assert strict.rejected

@@ -9,10 +9,6 @@ from rig.delivery import counts_in, let_run, wait_for_all
 from rig.strict_broker import StrictBroker
 
 
-def data_at(strict):
-    return [message.payload for message in list(strict.accepted) if message.topic.endswith("/data")]
-
-
 def retained_topics(own, broker):
     """The broker sends what it retains ahead of anything published later."""
     late = own(Subscriber(broker.subscriber_port))
@@ -27,7 +23,7 @@ def test_an_old_broker_gets_mqtt_3_1_1(gateway, counter, own, rude):
     gateway.add_uplink(old.port)
     gateway.add_device("plc", counter.reach(), [counter.tag()])
     gateway.start()
-    wait_for_all(counter, lambda: counts_in(data_at(old)))
+    wait_for_all(counter, lambda: counts_in(old.data()))
     assert old.turned_down > 0 and all(login.clean for login in old.logins)
     assert "WARN" not in gateway.log()
 

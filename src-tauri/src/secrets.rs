@@ -1,6 +1,6 @@
 //! Secrets typed into a form. They pass from the page to a file, and never back.
 //!
-//! Each gets a new file, so that a test or a refused edit never touches the one that a running uplink or route reads.
+//! Each gets a new file, so that a test or a refused edit never touches one that is in use.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -12,6 +12,7 @@ use ts_rs::TS;
 
 /// Starts the name of each file made here. No other file is ever deleted.
 const MARK: &str = "typed-";
+const MACHINE_PASSWORD: &str = "machine-password";
 
 /// An empty one leaves the form's file as it is.
 #[derive(Deserialize, TS)]
@@ -43,8 +44,7 @@ impl Drafts {
 
     fn add(&mut self, folder: &Path, kind: &str, secret: &str, key: &mut Option<String>) -> Result<(), EditError> {
         if !secret.is_empty() {
-            let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
-            let file = edit::write_secret(folder, &format!("{MARK}{kind}-{stamp:x}"), secret)?;
+            let file = write_typed(folder, kind, secret)?;
             self.0.push(folder.join(&file));
             *key = Some(file);
         }
@@ -64,6 +64,27 @@ impl Drop for Drafts {
             }
         }
     }
+}
+
+fn write_typed(folder: &Path, kind: &str, secret: &str) -> Result<String, EditError> {
+    let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
+    edit::write_secret(folder, &format!("{MARK}{kind}-{stamp:x}"), secret)
+}
+
+/// The wizard's draft names it, so it stays until the wizard ends.
+pub fn keep_machine_password(folder: &Path, password: &str) -> Result<String, EditError> {
+    write_typed(folder, MACHINE_PASSWORD, password)
+}
+
+/// Deletes those that no machine names, disabled ones included.
+pub fn forget_unused_machine_passwords(folder: &Path) -> Result<(), EditError> {
+    let devices = edit::read_forms(folder)?.devices;
+    let in_use: Vec<_> = devices.into_iter().filter_map(|device| device.link.password_file).collect();
+    let start = format!("{MARK}{MACHINE_PASSWORD}-");
+    let is_unused = |name: &str| name.starts_with(&start) && !in_use.iter().any(|used| used.contains(name));
+    let files = fs::read_dir(folder.join(edit::SECRETS_FOLDER)).into_iter().flatten().flatten();
+    drop(Drafts(files.filter(|file| is_unused(&file.file_name().to_string_lossy())).map(|file| file.path()).collect()));
+    Ok(())
 }
 
 /// Makes an edit, then deletes the typed secrets that it left unused.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use floorwatch_engine::model::Problem;
+use floorwatch_engine::model::{Problem, SITE_FILE};
 use floorwatch_engine::pin::Pin;
 use floorwatch_engine::view::Overview;
 use floorwatch_engine::{Engine, StartError, logging};
@@ -153,7 +153,7 @@ impl Session {
     fn start_engine(&self, mode: Mode) -> Phase {
         let folder = if mode == Mode::Demo { &self.0.demo_folder } else { &self.0.plant_folder };
         // A folder that cannot be read is a failure to report, and no first start.
-        if mode == Mode::Plant && matches!(folder.join("site.toml").try_exists(), Ok(false)) {
+        if mode == Mode::Plant && matches!(folder.join(SITE_FILE).try_exists(), Ok(false)) {
             return Phase::Welcome;
         }
         logging::start(folder, false);

@@ -2,7 +2,6 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -33,11 +32,7 @@ class PythonServer:
 
     def _run(self, *arguments: str | Path) -> None:
         self.process = Process([sys.executable, "-u", *arguments], self._log_file)
-        wait_until(self._listens, "the server to listen", 2 * DEADLINE)
-
-    def _listens(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((HOST, self.port)) == 0
+        wait_until(self._port.is_listened_on, "the server to listen", 2 * DEADLINE)
 
     def stop(self) -> None:
         if self.process:

@@ -14,5 +14,9 @@ class ReservedPort:
         self._socket.bind((HOST, 0))
         self.number: int = self._socket.getsockname()[1]
 
+    def is_listened_on(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex((HOST, self.number)) == 0
+
     def close(self) -> None:
         self._socket.close()

@@ -55,6 +55,9 @@ class StrictBroker:
         self.port = self._reserved.number
         self._server = loop.run(asyncio.start_server(self._serve, HOST, self.port, ssl=tls, reuse_address=True))
 
+    def data(self) -> list[bytes]:
+        return [message.payload for message in list(self.accepted) if message.topic.endswith("/data")]
+
     def close(self) -> None:
         async def stop() -> None:
             self._server.close()

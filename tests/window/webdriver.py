@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import socket
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ class WebDriver:
         self.process = Process(command, log_file, {**env, "TAURI_WEBVIEW_AUTOMATION": "true"})
 
     def launch(self, binary: Path, arguments: Sequence[str]) -> None:
-        wait_until(self._listening, "WebKitWebDriver to listen")
+        wait_until(self._port.is_listened_on, "WebKitWebDriver to listen")
         wanted = {"browserName": "wry", "webkitgtk:browserOptions": {"binary": str(binary), "args": list(arguments)}}
         self._session = self._request("POST", "/session", {"capabilities": {"alwaysMatch": wanted}})["sessionId"]
 
@@ -43,10 +42,6 @@ class WebDriver:
     def close(self) -> None:
         self.process.close()
         self._port.close()
-
-    def _listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((HOST, self._port.number)) == 0
 
     def _request(self, method: str, path: str, body: object) -> Any:
         connection = http.client.HTTPConnection(HOST, self._port.number, timeout=90)

@@ -1,6 +1,5 @@
 //! The setup wizard. The page holds the draft, and hands it in whole with each question.
 
-mod passwords;
 mod review;
 mod trial;
 
@@ -21,6 +20,7 @@ use tauri_plugin_dialog::DialogExt;
 
 use self::review::WizardReview;
 use self::trial::{TrialPage, TrialQuery};
+use crate::secrets;
 use crate::session::{Failure, Reply, Session};
 
 /// Present while the wizard is on screen. Dropping it ends every probe and trial.
@@ -111,7 +111,7 @@ async fn wizard_close(session: State<'_, Session>, keep_passwords: bool) -> Repl
     if keep_passwords {
         return Ok(());
     }
-    session.with(|engine| Ok(passwords::forget_unused(&engine.site().folder)?)).await
+    session.with(|engine| Ok(secrets::forget_unused_machine_passwords(&engine.site().folder)?)).await
 }
 
 #[tauri::command]
@@ -142,7 +142,7 @@ async fn wizard_opcua_server(session: State<'_, Session>, url: String) -> Reply<
 /// Gives the value for `password_file`.
 #[tauri::command]
 async fn wizard_keep_password(session: State<'_, Session>, password: String) -> Reply<String> {
-    session.with(move |engine| Ok(passwords::keep(&engine.site().folder, &password)?)).await
+    session.with(move |engine| Ok(secrets::keep_machine_password(&engine.site().folder, &password)?)).await
 }
 
 /// Ids are written out, so that removing a row renumbers no other.
@@ -305,7 +305,7 @@ async fn wizard_remove(session: State<'_, Session>, name: String, keep_passwords
             edit::remove_device(&site.folder, &name)?;
             engine.reload();
             if !keep_passwords {
-                passwords::forget_unused(&site.folder)?;
+                secrets::forget_unused_machine_passwords(&site.folder)?;
             }
             Ok(())
         })

@@ -41,7 +41,7 @@
   div {
     position: relative;
     display: flex;
-    width: var(--search-width, 260px);
+    width: 260px;
     min-width: 140px;
     max-width: 100%;
     align-items: center;

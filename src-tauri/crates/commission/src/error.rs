@@ -2,7 +2,7 @@
 
 use floorwatch_drivers::discover::TargetError;
 use floorwatch_model::edit::EditError;
-use floorwatch_model::{Problem, ProblemLevel, SITE_FILE};
+use floorwatch_model::{Problem, SITE_FILE};
 
 #[derive(Debug, thiserror::Error)]
 pub enum CommissionError {
@@ -22,17 +22,14 @@ impl CommissionError {
     pub fn problems(&self) -> Vec<Problem> {
         match self {
             Self::Edit(error) => error.problems(),
-            other => {
-                let message = other.to_string();
-                vec![Problem { level: ProblemLevel::Error, file: SITE_FILE.into(), line: None, message }]
-            }
+            other => vec![Problem::error(SITE_FILE, other.to_string())],
         }
     }
 }
 
 impl From<Vec<Problem>> for CommissionError {
     fn from(problems: Vec<Problem>) -> Self {
-        EditError::Refused(problems.into_iter().filter(Problem::is_error).collect()).into()
+        EditError::of(problems).into()
     }
 }
 

@@ -11,7 +11,6 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use ts_rs::TS;
 
-const SHOWN_ELEMENTS: usize = 64;
 /// Slow tags are read this often all the same, since someone is watching.
 const REFRESH: Duration = Duration::from_secs(10);
 
@@ -111,13 +110,7 @@ impl Trial {
             Quality::Good if live.is_overdue(index, self.device.link.response_timeout(), now) => Quality::Uncertain,
             quality => quality,
         };
-        let elements = match quality {
-            Quality::Good if tag.is_text() => vec![image.texts[tag.slot].clone()],
-            Quality::Good => {
-                (0..tag.len.min(SHOWN_ELEMENTS)).map(|at| profile.number(image, index, at).to_string()).collect()
-            }
-            _ => Vec::new(),
-        };
+        let elements = if quality.is_good() { profile.shown_elements(image, index) } else { Vec::new() };
         TrialTag {
             name: schema.name.clone(),
             address: describe_address(tag),

@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use floorwatch_model::host_and_port;
 use tokio::net::{TcpStream, lookup_host};
 use tokio::time::timeout;
 
@@ -13,6 +14,23 @@ pub(crate) enum DialError {
     UnknownHost,
     /// At the last address that was tried.
     Failed(io::Error),
+}
+
+impl DialError {
+    /// The cause and the mend. What to check after a refusal depends on the protocol.
+    pub(crate) fn explain(self, host: &str, port: u16, if_refused: &str) -> String {
+        let Self::Failed(error) = self else {
+            return format!("The name {host} was not found. Check its spelling, or use the device's IP address.");
+        };
+        let address = host_and_port(host, port);
+        match error.kind() {
+            io::ErrorKind::ConnectionRefused => format!("{address} refused the connection. {if_refused}"),
+            io::ErrorKind::TimedOut | io::ErrorKind::HostUnreachable | io::ErrorKind::NetworkUnreachable => {
+                format!("Cannot reach {address}. Check the device's power, its network cable and the address.")
+            }
+            _ => format!("Cannot connect to {address}: {error}. Check the address and this PC's network."),
+        }
+    }
 }
 
 /// Each of a name's addresses gets the whole time limit. IPv4 comes first, as class 1 exists over nothing else.

@@ -3,6 +3,7 @@
 //! The top level knows no protocol: it holds the handles, the timetable, the back-off and what the window shows.
 
 mod backoff;
+mod crash;
 mod diagnostics;
 mod dial;
 pub mod discover;

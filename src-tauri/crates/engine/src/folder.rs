@@ -1,10 +1,11 @@
 //! Where the data folder is, who may use it, and how its small files are written.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use floorwatch_model::{LoadedSite, SITE_FILE, load_site};
+use floorwatch_system::write_whole;
 
 use crate::{StartError, written};
 
@@ -37,34 +38,12 @@ pub fn refuse_newer(folder: &Path) -> Result<(), StartError> {
     Ok(())
 }
 
-/// The file appears whole or not at all, and for its owner alone.
-pub(crate) fn write_whole(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let path = std::path::absolute(path)?;
-    let draft = tempfile::Builder::new().make_in(path.parent().unwrap_or(&path), floorwatch_system::create_private);
-    // Its own error would name the draft, which the user never chose.
-    let mut draft = draft.map_err(|cause| io::Error::from(cause.kind()))?;
-    draft.write_all(contents)?;
-    draft.as_file().sync_all()?;
-    floorwatch_system::rename(&draft.into_temp_path(), &path)
-}
-
-/// The same, with its folders. Where letter case does not count, two names can be one file, and the second fails.
+/// A private file, with its folders. Where letter case does not count, two names can be one file, and the second fails.
 pub(crate) fn write_new(folder: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
     let path = folder.join(name);
     fs::create_dir_all(path.parent().unwrap_or(folder))?;
-    if path.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { write_whole(&path, contents) }
+    if path.exists() { Err(io::ErrorKind::AlreadyExists.into()) } else { write_whole(&path, contents, None) }
 }
-
-/// So that a service can read what root has restored for it. Any other user's files are theirs already.
-#[cfg(unix)]
-pub(crate) fn give_to_owner(path: &Path, folder: &Path) {
-    use std::os::unix::fs::{MetadataExt, lchown};
-    let _ = folder.metadata().and_then(|owner| lchown(path, Some(owner.uid()), Some(owner.gid())));
-}
-
-/// A file on Windows stays with whoever restored it, and the PC's administrators.
-#[cfg(not(unix))]
-pub(crate) fn give_to_owner(_: &Path, _: &Path) {}
 
 /// The system releases the lock when the process ends, so a crash leaves none behind.
 #[derive(Debug)]

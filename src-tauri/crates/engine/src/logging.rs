@@ -11,6 +11,7 @@ use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+pub(crate) const LOGS_FOLDER: &str = "logs";
 const FILE_BYTES: u64 = 4 << 20;
 const OLD_FILES: u32 = 4;
 /// Lines that may wait for a slow disk. Beyond that they are dropped, so that logging never delays a poll.
@@ -23,7 +24,7 @@ static WRITER: OnceLock<Mutex<Option<WorkerGuard>>> = OnceLock::new();
 pub fn start(folder: &Path, to_stderr: bool) {
     // A newer version's folder gets no line, and no new file.
     let is_ours = crate::refuse_newer(folder).is_ok();
-    *FILE.lock() = is_ours.then(|| RotatingFile::new(folder.join("logs"), FILE_BYTES));
+    *FILE.lock() = is_ours.then(|| RotatingFile::new(folder.join(LOGS_FOLDER), FILE_BYTES));
     WRITER.get_or_init(|| {
         let (writer, guard) = NonBlockingBuilder::default()
             .buffered_lines_limit(WAITING_LINES)

@@ -9,7 +9,6 @@ use floorwatch_model::SITE_FILE;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, DateTime, ZipWriter};
 
-use crate::folder::write_whole;
 use crate::written;
 
 /// Contents by name, with `/` between folders.
@@ -38,7 +37,7 @@ pub(crate) fn save(path: &Path, files: &Files) -> Result<(), SaveError> {
     if path.metadata().is_ok_and(|found| !found.is_file() || (found.len() > 0 && !is_zip(path))) {
         return Err(SaveError::Occupied(path.to_owned()));
     }
-    let saved = pack(files).and_then(|bytes| write_whole(path, &bytes));
+    let saved = pack(files).and_then(|bytes| floorwatch_system::write_whole(path, &bytes, None));
     saved.map_err(|cause| SaveError::Write { path: path.to_owned(), cause })
 }
 

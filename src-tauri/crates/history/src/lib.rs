@@ -20,5 +20,5 @@ pub use error::HistoryError;
 pub use export::CurrentRow;
 pub use read::{Archive, FoundTag, TagMatches, TagSearch};
 pub use record::{History, HistoryHealth};
-pub use saved::{SavedTrend, saved_trends};
+pub use saved::{SavedTrend, VIEWS_FILE, saved_trends};
 pub use trend::{AlarmMark, MarkedTrend, Trend, TrendLine, TrendQuery, TrendSegment, TrendTag};

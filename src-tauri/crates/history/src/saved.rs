@@ -10,6 +10,8 @@ use crate::error::{HistoryError, Result};
 use crate::export::WholeFile;
 use crate::trend::TrendTag;
 
+pub const VIEWS_FILE: &str = "trends.json";
+
 const VERSION: u32 = 1;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
@@ -40,7 +42,7 @@ pub(crate) struct SavedTrends {
 
 impl SavedTrends {
     pub fn of(folder: &Path) -> Self {
-        Self { path: folder.join("trends.json") }
+        Self { path: folder.join(VIEWS_FILE) }
     }
 
     pub fn list(&self) -> Result<Vec<SavedTrend>> {

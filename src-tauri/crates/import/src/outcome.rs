@@ -60,15 +60,13 @@ pub struct Imported {
     pub sheets: Vec<String>,
     /// The one that was read, or `*`.
     pub sheet: Option<String>,
-    pub header_line: Option<u32>,
     /// Empty for Studio 5000's files, whose layout is fixed.
     pub columns: Vec<ImportColumn>,
     pub questions: Vec<ImportQuestion>,
     /// `None` while a question is open, or if every row was left out. Otherwise the loader has accepted it.
     pub profile: Option<WrittenProfile>,
-    /// Neither the file nor the options state these, and they matter.
+    /// Neither the file nor the options state it, and it matters.
     pub assumed_base: bool,
-    pub assumed_byte_order: bool,
     pub warnings: Vec<ImportNote>,
     pub left_out: Vec<ImportNote>,
     /// Titles, section lines and repeated headers.

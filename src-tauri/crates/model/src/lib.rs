@@ -9,7 +9,9 @@ pub mod value;
 pub mod varint;
 
 pub use config::*;
-pub use load::{LoadedProfile, SITE_FILE, built_in_profiles, load_profile_file, load_site, profile_from_json};
+pub use load::{
+    LoadedProfile, PROFILES_FOLDER, SITE_FILE, built_in_profiles, load_profile_file, load_site, profile_from_json,
+};
 pub use secret::{Secret, SecretError, read_secret};
 pub use value::*;
 

@@ -8,7 +8,7 @@ mod unix;
 mod windows;
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
 
@@ -43,6 +43,28 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
     Ok(())
 }
 
+/// The file appears whole or not at all. With no file to take permissions from, it is [private](create_private).
+pub fn write_whole(path: &Path, contents: &[u8], permissions_of: Option<&Path>) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let draft = tempfile::Builder::new().make_in(path.parent().unwrap_or(&path), create_private);
+    // Its own error would name the draft, which the user never chose.
+    let mut draft = draft.map_err(|cause| io::Error::from(cause.kind()))?;
+    draft.write_all(contents)?;
+    permissions_of.map_or(Ok(()), |original| copy_permissions(original, draft.path()))?;
+    draft.as_file().sync_all()?;
+    rename(&draft.into_temp_path(), &path)
+}
+
+/// So that a service can read what root has restored into its folder. Any other user's files are theirs already.
+pub fn give_to_owner(path: &Path, folder: &Path) {
+    os::give_to_owner(path, folder);
+}
+
+/// As the system names itself to a person.
+pub fn os_version() -> Option<String> {
+    os::version()
+}
+
 /// Since the PC started.
 pub fn uptime() -> Option<Duration> {
     os::uptime()
@@ -64,6 +86,6 @@ pub fn show_at_exit(text: &str, is_error: bool) {
     }
 }
 
-fn write_line(mut out: impl io::Write, text: &str) -> io::Result<()> {
+fn write_line(mut out: impl Write, text: &str) -> io::Result<()> {
     writeln!(out, "{}", text.trim_end())
 }

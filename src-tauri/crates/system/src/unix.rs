@@ -1,6 +1,6 @@
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, lchown};
 use std::path::Path;
 use std::time::Duration;
 
@@ -22,6 +22,17 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
 
 pub fn open_folder(path: &Path) -> io::Result<File> {
     File::open(path)
+}
+
+pub fn give_to_owner(path: &Path, folder: &Path) {
+    let _ = folder.metadata().and_then(|owner| lchown(path, Some(owner.uid()), Some(owner.gid())));
+}
+
+pub fn version() -> Option<String> {
+    let release = fs::read_to_string("/etc/os-release").ok()?;
+    let name = release.lines().find_map(|line| line.strip_prefix("PRETTY_NAME="))?.trim_matches('"');
+    let kernel = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
+    Some(format!("{name}, kernel {}", kernel.trim()))
 }
 
 pub fn uptime() -> Option<Duration> {

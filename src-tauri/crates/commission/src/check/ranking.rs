@@ -55,8 +55,6 @@ pub struct Candidate {
     pub is_current: bool,
     /// The values do not tell it from the first. The first is tied where any other is.
     pub tied: bool,
-    /// Its share, from 0 to 1, if one of the candidates is right.
-    pub confidence: f64,
     /// How many of its values are.
     pub plausible: u32,
     pub values: Vec<CandidateValue>,
@@ -85,15 +83,12 @@ pub(super) fn rank(subject: &Subject, tags: &[Sampled], samples: &[(i8, Vec<Opti
         pairings.map(|((shift, words), order)| score(subject, tags, words, base, *shift, order, &orders)).collect();
     scored.sort_by(|a, b| (b.evidence + b.prior).total_cmp(&(a.evidence + a.prior)));
 
-    let (best, best_total) = (scored[0].evidence, scored[0].evidence + scored[0].prior);
+    let best = scored[0].evidence;
     let texts = |it: &Scored| it.candidate.values.iter().map(|value| value.text.clone()).collect::<Vec<_>>();
     let best_texts = texts(&scored[0]);
-    let weight = |it: &Scored| (it.evidence + it.prior - best_total).exp();
-    let total: f64 = scored.iter().map(weight).sum();
     for it in &mut scored {
         // What is usual may order a tie, but only evidence ends one.
         it.candidate.tied = best - it.evidence < CLEAR_LEAD || texts(it) == best_texts;
-        it.candidate.confidence = weight(it) / total;
     }
     let mut candidates: Vec<_> = scored.into_iter().map(|it| it.candidate).collect();
     let tied = candidates.iter().filter(|candidate| candidate.tied).count();
@@ -150,17 +145,7 @@ fn score(
         + if shift == 0 { 0.2 } else { 0.0 }
         + if byte_order == orders[0] { 0.1 } else { 0.0 };
     let plausible = values.iter().filter(|value| value.plausible).count() as u32;
-    let candidate = Candidate {
-        shift,
-        address_base,
-        byte_order,
-        label,
-        is_current,
-        tied: false,
-        confidence: 0.0,
-        plausible,
-        values,
-    };
+    let candidate = Candidate { shift, address_base, byte_order, label, is_current, tied: false, plausible, values };
     Scored { candidate, evidence, prior }
 }
 

@@ -41,7 +41,7 @@ pub(super) fn parity_word(parity: Parity) -> &'static str {
 
 /// As in "9600 8N1".
 pub(crate) fn describe_serial(port: &SerialPort) -> String {
-    format!("{} {}{}{}", port.baud, port.data_bits, parity_word(port.parity)[..1].to_uppercase(), port.stop_bits)
+    format!("{} 8{}{}", port.baud, parity_word(port.parity)[..1].to_uppercase(), port.stop_bits)
 }
 
 pub(super) async fn sweep(visit: &Visit, port: &str) {
@@ -66,7 +66,7 @@ async fn try_sweep(visit: &Visit, port: &str) -> Result<(), String> {
     let (mut from, mut noisy, mut has_opened, mut failure) = (0, None, false, None);
     for to in ROUND_ENDS.map(|end| end.min(units.len())) {
         for (tried, &(baud, parity)) in settings.iter().enumerate().filter(|_| from < to) {
-            let serial = SerialPort { port: port.into(), baud, parity, data_bits: 8, stop_bits: 1, byte_timeout: None };
+            let serial = SerialPort { port: port.into(), baud, parity, stop_bits: 1, byte_timeout: None };
             let link = probe_link(Transport::Serial(serial), 1, plan.timeout.unwrap_or(TIMEOUT));
             let mut probe = ModbusProbe::open(&plan.drivers, link);
             match probe.hears_traffic(if has_opened { Duration::ZERO } else { LISTENING }).await {

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 use super::reply::Cursor;
 use super::request::Request;
 use super::wording;
-use crate::dial::{DialError, dial};
+use crate::dial::dial;
 use crate::modbus::port::Stream;
 
 const LIST_IDENTITY: u16 = 0x63;
@@ -50,10 +50,7 @@ pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result
 
 /// The error is for showing.
 pub(super) async fn connect(host: &str, port: u16, limit: Duration) -> Result<TcpStream, String> {
-    dial(host, port, limit).await.map_err(|error| match error {
-        DialError::UnknownHost => wording::unknown_host(host),
-        DialError::Failed(cause) => wording::cannot_connect(host, port, &cause),
-    })
+    dial(host, port, limit).await.map_err(|error| error.explain(host, port, wording::IF_REFUSED))
 }
 
 /// A list in the common packet format.

@@ -9,6 +9,7 @@ use super::encapsulation::{Direct, Trouble, connect, find_item, item, within};
 use super::reply::Cursor;
 use super::{values, wording};
 use crate::LinkDetail;
+use crate::dial::DialError;
 
 const ROCKWELL: u16 = 1;
 const CONTROLLER: u16 = 0x0E;
@@ -53,7 +54,8 @@ pub enum CipIdentityError {
 pub async fn identify_cip(host: &str, port: u16, deadline: Duration) -> Result<CipIdentity, CipIdentityError> {
     let end = Instant::now() + deadline;
     let connected = timeout_at(end, connect(host, port, deadline)).await;
-    let connected = connected.unwrap_or_else(|late| Err(wording::cannot_connect(host, port, &late.into())));
+    let connected =
+        connected.unwrap_or_else(|late| Err(DialError::Failed(late.into()).explain(host, port, wording::IF_REFUSED)));
     let mut direct = Direct::new(connected.map_err(CipIdentityError::Unreachable)?);
     let list = within(end.saturating_duration_since(Instant::now()), direct.list_identity()).await;
     list.and_then(|list| CipIdentity::from_list(&list).ok_or(Trouble::Damaged))

@@ -15,7 +15,6 @@ use super::controller::Facts;
 use super::encapsulation::Trouble;
 use super::request::Request;
 use super::values::{self, Fault};
-use super::wording;
 use crate::backoff::Backoff;
 use crate::drivers::{Mode, Polled};
 use crate::meter::Meter;
@@ -153,8 +152,7 @@ impl Station {
         loop {
             let served = serve(self.clone());
             let Err(panic) = AssertUnwindSafe(served).catch_unwind().await else { break };
-            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            let reason = wording::crashed(message.unwrap_or("no message"));
+            let reason = crate::crash::describe("EtherNet/IP", panic);
             tracing::error!("{reason}");
             self.lock().crashes += 1;
             // The fault may lie in the observer.

@@ -1,29 +1,13 @@
 //! Causes and mends, in a plant engineer's words.
 
 use std::fmt::Display;
-use std::io;
 
 use floorwatch_model::{EthernetIpLink, host_and_port};
 
 use super::encapsulation::Trouble;
 
-pub(super) fn cannot_connect(host: &str, port: u16, error: &io::Error) -> String {
-    let address = host_and_port(host, port);
-    match error.kind() {
-        io::ErrorKind::ConnectionRefused => format!(
-            "{address} refused the connection. Check the address, the port (usually 44818), and that EtherNet/IP is \
-             switched on in the device."
-        ),
-        io::ErrorKind::TimedOut | io::ErrorKind::HostUnreachable | io::ErrorKind::NetworkUnreachable => {
-            format!("Cannot reach {address}. Check the device's power, its network cable and the address.")
-        }
-        _ => format!("Cannot connect to {address}: {error}. Check the address and this PC's network."),
-    }
-}
-
-pub(super) fn unknown_host(host: &str) -> String {
-    format!("The name {host} was not found. Check its spelling, or use the device's IP address.")
-}
+pub(super) const IF_REFUSED: &str =
+    "Check the address, the port (usually 44818), and that EtherNet/IP is switched on in the device.";
 
 pub(super) fn unanswered(host: &str, port: u16, trouble: Trouble) -> String {
     let address = host_and_port(host, port);
@@ -49,8 +33,4 @@ pub(super) fn empty_slot(link: &EthernetIpLink, sign: impl Display) -> String {
         host_and_port(&link.host, link.port),
         link.slot
     )
-}
-
-pub(super) fn crashed(message: &str) -> String {
-    format!("The EtherNet/IP driver failed and is restarting ({message}). Please report this, with the log.")
 }

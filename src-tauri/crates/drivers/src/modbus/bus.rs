@@ -320,7 +320,7 @@ fn dispatch(units: &mut [(u64, Unit)], health: &mut Health, now: Stamp, event: E
 
 /// Whether two devices can use one opening of the port.
 pub fn same_wire(a: &Transport, b: &Transport) -> bool {
-    let settings = |port: &SerialPort| (port.baud, port.parity, port.data_bits, port.stop_bits);
+    let settings = |port: &SerialPort| (port.baud, port.parity, port.stop_bits);
     match (a, b) {
         (Transport::Serial(a), Transport::Serial(b)) => settings(a) == settings(b),
         _ => std::mem::discriminant(a) == std::mem::discriminant(b),

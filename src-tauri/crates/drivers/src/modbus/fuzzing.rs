@@ -77,7 +77,6 @@ fn link(kind: u8, script: &mut Script) -> ModbusLink {
             port: "COM1".into(),
             baud: 19_200,
             parity: Parity::Even,
-            data_bits: 8,
             stop_bits: 1,
             byte_timeout: None,
         }),

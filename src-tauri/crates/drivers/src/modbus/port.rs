@@ -5,14 +5,14 @@ use std::io::{self, ErrorKind::NotFound};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use floorwatch_model::{Endpoint, Parity, SerialPort, Transport, host_and_port};
+use floorwatch_model::{Endpoint, Parity, SerialPort, Transport};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_serial::{DataBits, SerialPort as _, SerialPortBuilder, SerialStream, StopBits};
 
 use super::wording;
-use crate::dial::{DialError, dial};
+use crate::dial::dial;
 
 /// Where Linux names each USB adapter by its maker and serial number. Windows keeps an adapter's COM name itself.
 pub(crate) const STABLE_NAMES: &str = "/dev/serial/by-id";
@@ -78,10 +78,7 @@ pub(crate) fn stable_name_of(port: &Path, stable_names: &Path) -> Option<PathBuf
 }
 
 async fn connect(Endpoint { host, port, .. }: &Endpoint, limit: Duration) -> Result<TcpStream, String> {
-    dial(host, *port, limit).await.map_err(|error| match error {
-        DialError::UnknownHost => wording::unknown_host(host),
-        DialError::Failed(cause) => wording::cannot_connect(&host_and_port(host, *port), &cause),
-    })
+    dial(host, *port, limit).await.map_err(|error| error.explain(host, *port, wording::IF_REFUSED))
 }
 
 fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<SerialStream> {
@@ -93,7 +90,7 @@ fn open_serial(path: &str, settings: &SerialPort) -> tokio_serial::Result<Serial
             Parity::Even => tokio_serial::Parity::Even,
             Parity::Odd => tokio_serial::Parity::Odd,
         })
-        .data_bits(if settings.data_bits == 7 { DataBits::Seven } else { DataBits::Eight })
+        .data_bits(DataBits::Eight)
         .stop_bits(if settings.stop_bits == 2 { StopBits::Two } else { StopBits::One });
     if cfg!(windows) {
         return open_com_port(path, &builder);

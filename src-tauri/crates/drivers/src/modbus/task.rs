@@ -15,12 +15,12 @@ use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
+use super::Read;
 use super::bus::{Bus, Step};
 use super::plan::Planners;
 use super::port::{Opener, Stream};
 use super::unit::{Answer, Unit};
 use super::visitor::considerate;
-use super::{Read, wording};
 use crate::LinkDiagnostics;
 use crate::drivers::{Mode, Polled};
 
@@ -142,8 +142,7 @@ async fn supervise(shared: Arc<Shared>, registry: Arc<Mutex<Registry>>, address:
     let mut opener = Opener::default();
     loop {
         if let Err(panic) = AssertUnwindSafe(serve(&shared, &mut opener)).catch_unwind().await {
-            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            let reason = wording::crashed(message.unwrap_or("no message"));
+            let reason = crate::crash::describe("Modbus", panic);
             tracing::error!(bus = address, "{reason}");
             for unit in shared.bus.lock().reset(Instant::now()) {
                 // The fault may lie in an observer, which must not keep the other devices from being told.

@@ -17,7 +17,8 @@ const TCP_BYTE: Duration = Duration::from_micros(1);
 const BRIDGED_CHARACTER: Duration = Duration::from_micros(573);
 
 fn character(port: &SerialPort) -> Duration {
-    let bits = 1 + u32::from(port.data_bits) + u32::from(port.parity != Parity::None) + u32::from(port.stop_bits);
+    const START_AND_DATA_BITS: u32 = 9;
+    let bits = START_AND_DATA_BITS + u32::from(port.parity != Parity::None) + u32::from(port.stop_bits);
     Duration::from_secs(bits.into()) / port.baud.max(1)
 }
 

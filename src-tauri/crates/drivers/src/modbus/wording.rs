@@ -6,6 +6,9 @@ use floorwatch_model::{ModbusLink, Transport};
 
 use super::read::{Failure, HeaderField, exception};
 
+pub(super) const IF_REFUSED: &str =
+    "Check the port, that Modbus is switched on in the device, and that no other program holds its only connection.";
+
 /// Why a unit gives no usable answer.
 pub(crate) fn unanswered(link: &ModbusLink, failure: Failure) -> String {
     let (unit, address) = (link.unit_id, link.transport.address());
@@ -53,23 +56,6 @@ pub(crate) fn unanswered(link: &ModbusLink, failure: Failure) -> String {
     }
 }
 
-pub(super) fn cannot_connect(address: &str, error: &io::Error) -> String {
-    match error.kind() {
-        io::ErrorKind::ConnectionRefused => format!(
-            "{address} refused the connection. Check the port, that Modbus is switched on in the device, and that no \
-             other program holds its only connection."
-        ),
-        io::ErrorKind::TimedOut | io::ErrorKind::HostUnreachable | io::ErrorKind::NetworkUnreachable => {
-            format!("Cannot reach {address}. Check the device's power, its network cable and the address.")
-        }
-        _ => format!("Cannot connect to {address}: {error}. Check the address and this PC's network."),
-    }
-}
-
-pub(super) fn unknown_host(host: &str) -> String {
-    format!("The name {host} was not found. Check its spelling, or use the device's IP address.")
-}
-
 pub(super) fn cannot_open(port: &str, error: &tokio_serial::Error) -> String {
     use tokio_serial::ErrorKind;
     // Windows ends its reasons with a full stop.
@@ -82,7 +68,7 @@ pub(super) fn cannot_open(port: &str, error: &tokio_serial::Error) -> String {
             format!("This user may not open {port}. Add the user to the group dialout, and log in again.")
         }
         ErrorKind::InvalidInput => {
-            format!("{port} does not accept these settings: {reason}. Check baud, parity, data_bits and stop_bits.")
+            format!("{port} does not accept these settings: {reason}. Check baud, parity and stop_bits.")
         }
         _ => {
             format!("Cannot open {port}: {reason}. Check that it is plugged in, and that no other program has it open.")
@@ -92,8 +78,4 @@ pub(super) fn cannot_open(port: &str, error: &tokio_serial::Error) -> String {
 
 pub(super) fn port_lost(port: &str) -> String {
     format!("The serial port {port} stopped working. Check that the adapter is plugged in.")
-}
-
-pub(super) fn crashed(message: &str) -> String {
-    format!("The Modbus driver failed and is restarting ({message}). Please report this, with the log.")
 }

@@ -67,7 +67,7 @@ pub enum OpcUaError {
     DropsSubscriptions,
     #[error("The server has no node {0}. Browse from the top again.")]
     NoSuchNode(String),
-    #[error("The OPC UA driver failed and is restarting ({0}). Please report this, with the log.")]
+    #[error("{0}")]
     Crashed(String),
 }
 

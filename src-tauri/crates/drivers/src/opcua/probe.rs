@@ -19,7 +19,6 @@ pub struct OpcUaServer {
     /// For the link: the host and port that were probed, with the path that the server advertises.
     pub url: String,
     pub application_name: String,
-    pub application_uri: String,
     /// Those that Floorwatch can use, the best protected first.
     pub endpoints: Vec<OpcUaEndpoint>,
     /// Nothing proves that it is the server's own, so the user must compare it before accepting it.
@@ -33,7 +32,6 @@ pub struct OpcUaEndpoint {
     pub security: &'static str,
     pub policy: &'static str,
     pub takes_anonymous: bool,
-    pub takes_password: bool,
 }
 
 /// Opens no session, and ends within `deadline`.
@@ -49,7 +47,6 @@ pub async fn probe_opcua(host: &str, port: u16, deadline: Duration) -> Result<Op
     Ok(OpcUaServer {
         url: path.map_or(url.clone(), |path| format!("{url}/{}", plain(path))),
         application_name: plain(best.server.application_name.text.as_ref()),
-        application_uri: plain(best.server.application_uri.as_ref()),
         endpoints: offered.iter().filter_map(describe).collect(),
         certificate: certificate.map(|certificate| certificate.offered(false)),
     })
@@ -61,6 +58,5 @@ fn describe(endpoint: &EndpointDescription) -> Option<OpcUaEndpoint> {
         security: security.name(),
         policy: policy.to_str(),
         takes_anonymous: login_of(endpoint, UserTokenType::Anonymous).is_some(),
-        takes_password: login_of(endpoint, UserTokenType::UserName).is_some(),
     })
 }

@@ -109,8 +109,7 @@ pub(super) async fn supervise(shared: Arc<Shared>, mode: Mode, pause: fn(Duratio
     let mut retry = Retry::new(&shared.link);
     loop {
         if let Err(panic) = AssertUnwindSafe(connect(&shared, once, &mut retry)).catch_unwind().await {
-            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            let error = OpcUaError::Crashed(message.unwrap_or("no message").to_owned());
+            let error = OpcUaError::Crashed(crate::crash::describe("OPC UA", panic));
             let mut state = shared.state.lock();
             tracing::error!(device = state.name, "{error}");
             state.crashes += 1;

@@ -9,12 +9,12 @@ mod restore;
 
 use std::path::{Path, PathBuf};
 
+use floorwatch_history::VIEWS_FILE;
 use floorwatch_model::text::{ReadError, quoted, read_bytes};
 use floorwatch_model::{Problem, SITE_FILE, load_site};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use self::names::VIEWS_FILE;
 pub(crate) use self::names::{OPCUA_IDENTITY, own_profiles};
 pub use self::read::{Backup, RestorePreview};
 use crate::engine::errors_by_line;

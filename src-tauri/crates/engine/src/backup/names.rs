@@ -3,15 +3,15 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use floorwatch_model::PROFILES_FOLDER;
 use floorwatch_model::text::ReadError;
 
 use super::{BackupError, MANIFEST};
+use crate::logging::LOGS_FOLDER;
 use crate::pin::PIN_FILE;
 
-pub(super) const VIEWS_FILE: &str = "trends.json";
 pub(super) const KEPT_FOLDER: &str = "before-restore";
 pub(crate) const OPCUA_IDENTITY: [&str; 2] = ["opcua/own/cert.der", "opcua/private/private.pem"];
-const PROFILES_FOLDER: &str = "profiles";
 
 /// With `/` between its parts, if it stays below the folder that it starts from, on every system.
 pub(super) fn contained(written: &str) -> Option<String> {
@@ -38,7 +38,8 @@ fn is_alias_on_windows(part: &str) -> bool {
 pub(super) fn named_file(written: &str) -> Option<String> {
     let name = contained(written)?;
     let first = name.split('/').next().unwrap_or_default().to_lowercase();
-    let is_ours = [PIN_FILE, MANIFEST, KEPT_FOLDER, "lock", "logs", "floorwatch.reserve"].contains(&first.as_str())
+    let is_ours = [PIN_FILE, MANIFEST, KEPT_FOLDER, "lock", LOGS_FOLDER, "floorwatch.reserve"]
+        .contains(&first.as_str())
         || [".db", ".db-wal", ".db-shm", ".db-journal"].iter().any(|ending| first.ends_with(ending));
     (!is_ours).then_some(name)
 }

@@ -3,13 +3,14 @@
 use std::io::{Cursor, Read};
 use std::path::Path;
 
+use floorwatch_history::VIEWS_FILE;
 use floorwatch_model::text::{MAX_FILE_BYTES, quoted, read_bytes};
 use floorwatch_model::{Problem, SITE_FILE, Site, load_site};
 use serde::Serialize;
 use ts_rs::TS;
 use zip::ZipArchive;
 
-use super::names::{self, OPCUA_IDENTITY, VIEWS_FILE};
+use super::names::{self, OPCUA_IDENTITY};
 use super::{BackupError, FORMAT, MANIFEST, Manifest};
 use crate::written::{self, Setting};
 use crate::zip_file::Files;

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use floorwatch_model::SITE_FILE;
+use floorwatch_system::give_to_owner;
 use floorwatch_system::rename;
 
 use super::names::{self, KEPT_FOLDER};
 use super::{Backup, BackupError, Gathered};
-use crate::folder::{give_to_owner, refuse_newer, write_new};
+use crate::folder::{refuse_newer, write_new};
 
 impl Backup {
     /// Gives the backup that it made of what was there, if anything was. A failure leaves the files as they were.

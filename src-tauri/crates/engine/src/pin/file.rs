@@ -10,7 +10,6 @@ use floorwatch_model::text::{ReadError, read_bytes};
 use serde::{Deserialize, Serialize};
 
 use super::PinError;
-use crate::folder::write_whole;
 
 const VERSION: u32 = 1;
 /// A damaged cost must not exhaust the memory, or the patience, of the gateway that checks it.
@@ -51,7 +50,7 @@ impl Stored {
     }
 
     pub fn write(&self, path: &Path) -> io::Result<()> {
-        write_whole(path, &serde_json::to_vec_pretty(self)?)
+        floorwatch_system::write_whole(path, &serde_json::to_vec_pretty(self)?, None)
     }
 
     pub fn matches(&self, pin: &str) -> bool {

@@ -12,6 +12,7 @@ use floorwatch_model::{SITE_FILE, load_site};
 use serde_json::Value;
 
 use self::scrub::Scrubber;
+use crate::logging::LOGS_FOLDER;
 use crate::zip_file::{self, Files, SaveError};
 use crate::{Engine, backup, written};
 
@@ -85,7 +86,7 @@ fn problems(folder: &Path) -> String {
 
 /// A power cut can leave any bytes at a log's end.
 fn logs(folder: &Path) -> impl Iterator<Item = (String, String)> {
-    folder.join("logs").read_dir().into_iter().flatten().flatten().filter_map(|file| {
+    folder.join(LOGS_FOLDER).read_dir().into_iter().flatten().flatten().filter_map(|file| {
         let name = file.file_name().into_string().ok()?;
         let is_log = name.starts_with("floorwatch.") && name.ends_with(".log") && file.file_type().ok()?.is_file();
         let text = match is_log.then(|| floorwatch_model::text::read_bytes(&file.path()))? {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use floorwatch_model::SITE_FILE;
+use floorwatch_model::edit::SECRETS_FOLDER;
 
 use crate::backup::OPCUA_IDENTITY;
 use crate::written::{self, Setting};
@@ -41,7 +42,7 @@ impl Scrubber {
         let texts = ["", ".previous"].map(|ending| written::read_text(&folder.join(format!("{SITE_FILE}{ending}"))));
         let settings: Vec<_> = texts.iter().flatten().flat_map(|text| written::legible_settings(text)).collect();
         let named = settings.iter().filter(|setting| setting.names_secret()).map(|setting| folder.join(&setting.text));
-        let typed = folder.join("secrets").read_dir().into_iter().flatten().flatten().map(|file| file.path());
+        let typed = folder.join(SECRETS_FOLDER).read_dir().into_iter().flatten().flatten().map(|file| file.path());
         let files: Vec<PathBuf> = named.chain(typed).chain([folder.join(OPCUA_IDENTITY[1])]).collect();
         let contents: Vec<_> = files.iter().filter_map(|file| written::read_text(file)).collect();
         let stated = settings.iter().filter_map(|setting| stated_secret(setting, folder));

@@ -26,7 +26,7 @@ pub(super) fn about(folder: &Path) -> Value {
         "floorwatch": crate::VERSION,
         "sqlite": floorwatch_store::rusqlite::version(),
         "os": std::env::consts::OS,
-        "os_version": os_version(),
+        "os_version": floorwatch_system::os_version(),
         "architecture": std::env::consts::ARCH,
         "cores": std::thread::available_parallelism().ok(),
         "made": jiff::ZonedDateTime::now().to_string(),
@@ -34,23 +34,6 @@ pub(super) fn about(folder: &Path) -> Value {
         "file_bytes": sizes,
         "has_pin": folder.join(crate::pin::PIN_FILE).exists(),
     })
-}
-
-#[cfg(not(windows))]
-fn os_version() -> Option<String> {
-    let release = std::fs::read_to_string("/etc/os-release").ok()?;
-    let name = release.lines().find_map(|line| line.strip_prefix("PRETTY_NAME="))?.trim_matches('"');
-    let kernel = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
-    Some(format!("{name}, kernel {}", kernel.trim()))
-}
-
-#[cfg(windows)]
-fn os_version() -> Option<String> {
-    use std::os::windows::process::CommandExt;
-    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
-    let mut command = std::process::Command::new(std::env::var_os("ComSpec")?);
-    let printed = command.args(["/d", "/c", "ver"]).creation_flags(CREATE_NO_WINDOW).output().ok()?;
-    Some(String::from_utf8_lossy(&printed.stdout).trim().to_owned())
 }
 
 /// The gateway's own alarms and those of links are among them, so they tell its health even when it is not running.

@@ -9,9 +9,6 @@ use ts_rs::TS;
 
 use crate::machine::Pipeline;
 
-/// A longer array is cut, so that a snapshot stays small.
-const SHOWN_ELEMENTS: usize = 64;
-
 #[derive(Debug, Clone, Serialize, TS)]
 #[ts(export)]
 pub struct LiveValue {
@@ -39,13 +36,8 @@ impl LiveValue {
     pub(crate) fn of(device: &Device, pipeline: &mut Pipeline, index: usize, now: Instant) -> Self {
         let live = &pipeline.live;
         let (tag, schema) = (&device.profile.tags[index], &device.profile.schema.tags[index]);
-        let elements = match live.read_at(index) {
-            None => Vec::new(),
-            Some(_) if tag.is_text() => vec![live.image().texts[tag.slot].clone()],
-            Some(_) => (0..tag.len.min(SHOWN_ELEMENTS))
-                .map(|element| device.profile.number(live.image(), index, element).to_string())
-                .collect(),
-        };
+        let elements =
+            live.read_at(index).map_or_else(Vec::new, |_| device.profile.shown_elements(live.image(), index));
         Self {
             name: schema.name.clone(),
             data_type: tag.data_type,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use floorwatch_model::Quality;
+use floorwatch_model::{Quality, SHOWN_ELEMENTS};
 use serde_json::value::RawValue;
 
 use super::budget::{Budget, Refusal};
@@ -10,7 +10,6 @@ use super::clock::Now;
 use super::ledger::{Ledger, RUN_BYTES, Times};
 use super::messages::{Active, Batch, Meta, TagMeta};
 
-const SHOWN_ELEMENTS: usize = 64;
 /// Of a value's JSON.
 const LONGEST_VALUE: usize = 4096;
 /// A slot in the table, and room for any number.

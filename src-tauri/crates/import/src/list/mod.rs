@@ -108,7 +108,6 @@ pub fn read(sheets: &[Sheet], findings: &mut Findings) -> Result<Gathered, Impor
         let rows: Vec<_> = block.rows.iter().map(|&(row, _)| row).collect();
         let layout = Layout::new(block.headers(), block.width(), &rows, findings);
         if index == 0 {
-            findings.imported.header_line = block.header.as_ref().map(|row| row.line);
             findings.imported.columns = layout.describe();
         }
         if !layout.has(Field::Address) {

@@ -186,7 +186,6 @@ fn doubt_byte_order(row: &Row, findings: &mut Findings) {
         ImportKind::KepwareModbus => "choose CDAB if Kepware's \"First Word Low\" is on, as it is by default",
         _ => "compare a value with the machine's display",
     };
-    findings.imported.assumed_byte_order = true;
     findings.warn(Some(row), format!("no byte order is stated, so ABCD (high word first) is assumed; {mend}"));
 }
 

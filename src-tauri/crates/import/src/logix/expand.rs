@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use floorwatch_model::DataType;
 use floorwatch_model::text::quoted;
+use floorwatch_model::{DataType, subscript};
 
 use super::{Declaration, DeclaredTag, Definition, PROTOCOL, Project, atomic};
 use crate::findings::Findings;
@@ -164,14 +164,4 @@ impl Project {
 
 fn key(program: Option<&str>, name: &str) -> (String, String) {
     (program.unwrap_or_default().to_ascii_uppercase(), name.to_ascii_uppercase())
-}
-
-/// Such as `[1,4]`, where the last index runs fastest. Nothing for a single value.
-fn subscript(mut element: usize, dimensions: &[u32]) -> String {
-    let mut indexes = Vec::new();
-    for &size in dimensions.iter().rev() {
-        indexes.insert(0, (element % size as usize).to_string());
-        element /= size as usize;
-    }
-    if indexes.is_empty() { String::new() } else { format!("[{}]", indexes.join(",")) }
 }

@@ -18,8 +18,10 @@ fn header(row: &Row) -> Option<[usize; 7]> {
 /// `None` for any other kind of list.
 pub fn from_rows(sheets: &[Sheet], findings: &mut Findings) -> Result<Option<Gathered>, ImportError> {
     let rows = || sheets.iter().flat_map(|sheet| &sheet.rows);
-    let Some(first) = rows().take(50).find(|row| header(row).is_some()) else { return Ok(None) };
-    (findings.imported.kind, findings.imported.header_line) = (ImportKind::Studio5000Csv, Some(first.line));
+    if !rows().take(50).any(|row| header(row).is_some()) {
+        return Ok(None);
+    }
+    findings.imported.kind = ImportKind::Studio5000Csv;
     let (mut project, mut columns) = (Project::default(), None);
     for row in rows() {
         if let Some(found) = header(row) {

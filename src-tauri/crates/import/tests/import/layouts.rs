@@ -13,7 +13,6 @@ fn every_line_is_a_tag_or_is_accounted_for() {
     let reasons = [(9, "reserved"), (10, "written"), (11, "not an address"), (12, "no address"), (13, "more cells")];
     assert_left_out(&imported, &[&reasons[..], &[(14, "comment"), (17, "decoded")]].concat());
     assert_eq!(imported.passed_over.iter().map(|note| note.line.unwrap()).collect::<Vec<_>>(), [1, 2, 5, 8]);
-    assert_eq!(imported.header_line, Some(4));
 }
 
 #[test]

@@ -163,7 +163,7 @@ fn a_scale_in_a_note_earns_a_warning() {
 fn byte_orders_are_stated_or_warned_of() {
     let text = "Address;Name;Type\n40001;a;float\n40002;b;u16";
     let assumed = import(text);
-    assert!(assumed.assumed_byte_order && warns(&assumed, "ABCD") && warns(&assumed, "overlap"));
+    assert!(warns(&assumed, "ABCD") && warns(&assumed, "overlap"));
     let chosen = import_with(text, json!({"byte_order": "CDAB"}));
-    assert_eq!((tags(&chosen)[0].as_str(), chosen.assumed_byte_order), ("a: holding 0 float CDAB", false));
+    assert_eq!((tags(&chosen)[0].as_str(), warns(&chosen, "ABCD")), ("a: holding 0 float CDAB", false));
 }

@@ -226,3 +226,13 @@ impl fmt::Display for AssemblyAddress {
         self.bit.map_or(Ok(()), |bit| write!(f, ".{bit}"))
     }
 }
+
+/// A Logix array element's, such as `[1,4]`, where the last index runs fastest. Nothing for a single value.
+pub fn subscript(mut element: usize, dimensions: &[u32]) -> String {
+    let mut indexes = Vec::new();
+    for &size in dimensions.iter().rev() {
+        indexes.insert(0, (element % size as usize).to_string());
+        element /= size as usize;
+    }
+    if indexes.is_empty() { String::new() } else { format!("[{}]", indexes.join(",")) }
+}

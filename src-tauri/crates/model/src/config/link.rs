@@ -103,7 +103,6 @@ pub struct SerialPort {
     pub port: String,
     pub baud: u32,
     pub parity: Parity,
-    pub data_bits: u8,
     pub stop_bits: u8,
     pub byte_timeout: Option<Duration>,
 }

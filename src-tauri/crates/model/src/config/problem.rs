@@ -24,6 +24,11 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// One that has no line.
+    pub fn error(file: impl Into<String>, message: String) -> Self {
+        Self { level: ProblemLevel::Error, file: file.into(), line: None, message }
+    }
+
     pub fn is_error(&self) -> bool {
         self.level == ProblemLevel::Error
     }

@@ -1,15 +1,14 @@
 //! Writes that a power cut leaves either done or not done.
 
 use std::fs::{self, DirBuilder};
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
-use floorwatch_system::{copy_permissions, create_private, rename};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::EditError;
 
-const SECRETS_FOLDER: &str = "secrets";
+pub const SECRETS_FOLDER: &str = "secrets";
 /// All that could lead out of the folder, or that some file system refuses.
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
@@ -52,16 +51,8 @@ pub fn overwrite(path: &Path, contents: &[u8]) -> Result<(), EditError> {
     replace(&file, contents, Some(&file))
 }
 
-/// With no file to take permissions from, the file is its owner's alone from its first byte.
 fn replace(path: &Path, contents: &[u8], permissions_of: Option<&Path>) -> Result<(), EditError> {
-    let write = || {
-        let mut draft = tempfile::Builder::new().make_in(path.parent().unwrap_or(path), create_private)?;
-        draft.write_all(contents)?;
-        permissions_of.map_or(Ok(()), |original| copy_permissions(original, draft.path()))?;
-        draft.as_file().sync_all()?;
-        rename(&draft.into_temp_path(), path)
-    };
-    write().map_err(failed(path))
+    floorwatch_system::write_whole(path, contents, permissions_of).map_err(failed(path))
 }
 
 pub fn failed(path: &Path) -> impl Fn(io::Error) -> EditError + use<> {

@@ -13,7 +13,7 @@ use super::{EditError, position, tables, without_line};
 use crate::document::{Fields, Node, Report, Value, parse_toml, read_text};
 use crate::load::catalog::{Catalog, PROFILES_FOLDER, Place};
 use crate::load::site::load_site_with;
-use crate::{Device, Problem, ProblemLevel, SITE_FILE};
+use crate::{Device, Problem, SITE_FILE};
 
 /// A profile that is not in its file yet.
 #[derive(Debug, Clone, Copy)]
@@ -73,7 +73,7 @@ pub fn stored_profile(folder: &Path, key: &str) -> Result<Option<StoredProfile>,
 }
 
 fn refusal(file: String, message: String) -> EditError {
-    EditError::Refused(vec![Problem { level: ProblemLevel::Error, file, line: None, message }])
+    EditError::Refused(vec![Problem::error(file, message)])
 }
 
 /// The device that the keys describe, apart from any other and in its profile's own units, with the errors and

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value as Json;
 use toml_edit::DocumentMut;
 
-pub use files::write_secret;
+pub use files::{SECRETS_FOLDER, write_secret};
 pub use forms::{
     DeviceForm, FleetForm, GatewayForm, HistoryForm, LinkForm, NotifyForm, SiteForms, SmtpForm, StandbyForm, UplinkForm,
 };
@@ -28,7 +28,7 @@ pub use profiles::{KnownProfile, ProfileSummary, identifiable_profiles, list_pro
 
 use crate::document::{Fields, Report, parse_toml, quoted};
 use crate::load::site::{notify, read_gateway, uplink};
-use crate::{Gateway, NotifyRoute, Problem, ProblemLevel, SITE_FILE, Uplink};
+use crate::{Gateway, NotifyRoute, Problem, SITE_FILE, Uplink};
 use forms::Entry;
 use site_file::SiteFile;
 
@@ -52,14 +52,12 @@ impl EditError {
     pub fn problems(&self) -> Vec<Problem> {
         match self {
             Self::Refused(problems) => problems.clone(),
-            other => {
-                let message = other.to_string();
-                vec![Problem { level: ProblemLevel::Error, file: SITE_FILE.into(), line: None, message }]
-            }
+            other => vec![Problem::error(SITE_FILE, other.to_string())],
         }
     }
 
-    fn of(problems: impl IntoIterator<Item = Problem>) -> Self {
+    /// Refused for the errors among them.
+    pub fn of(problems: impl IntoIterator<Item = Problem>) -> Self {
         Self::Refused(problems.into_iter().filter(Problem::is_error).collect())
     }
 }

@@ -15,7 +15,7 @@ mod units;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use catalog::built_in_profiles;
+pub use catalog::{PROFILES_FOLDER, built_in_profiles};
 pub use site::{SITE_FILE, load_site};
 
 use crate::document::Report;

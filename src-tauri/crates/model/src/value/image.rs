@@ -48,7 +48,19 @@ impl Image {
     }
 }
 
+/// On screen a longer array is cut, so that a snapshot stays small.
+pub const SHOWN_ELEMENTS: usize = 64;
+
 impl Profile {
+    /// A tag's value as exact text, an entry per element, up to [`SHOWN_ELEMENTS`].
+    pub fn shown_elements(&self, image: &Image, index: usize) -> Vec<String> {
+        let tag = &self.tags[index];
+        if tag.is_text() {
+            return vec![image.texts[tag.slot].clone()];
+        }
+        (0..tag.len.min(SHOWN_ELEMENTS)).map(|element| self.number(image, index, element).to_string()).collect()
+    }
+
     /// One element of a numeric tag, in engineering units. It counts only while the tag's quality is good.
     #[inline]
     pub fn number(&self, image: &Image, index: usize, element: usize) -> Number {

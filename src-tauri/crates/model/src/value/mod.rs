@@ -14,10 +14,10 @@ mod stamp;
 
 pub use data_type::{Cell, DataType};
 pub use group::{Group, LINK_TAG_ID, LINK_TAG_NAME, Schema, Source, TagSchema};
-pub use image::Image;
+pub use image::{Image, SHOWN_ELEMENTS};
 pub use number::Number;
 pub use observer::{Hold, LinkChange, Observer, Scan};
 pub use quality::Quality;
-pub use readings::{MalformedReadings, RawValue, Reading, Readings, ReadingsWriter};
+pub use readings::{RawValue, Reading, Readings, ReadingsWriter};
 pub use scaling::Scaling;
 pub use stamp::Stamp;

@@ -13,25 +13,10 @@ pub struct Readings {
     count: u32,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("the stored readings do not match their tags")]
-pub struct MalformedReadings;
-
 impl Readings {
     /// Takes back what [`Self::as_bytes`] and [`Self::count`] gave, once a checksum has vouched for it.
     pub fn from_parts(bytes: Vec<u8>, count: u32) -> Self {
         Self { bytes, count }
-    }
-
-    /// Takes bytes that nothing has vouched for.
-    pub fn checked(bytes: Vec<u8>, schema: &Schema) -> Result<Self, MalformedReadings> {
-        let mut reader = Reader::new(&bytes, schema);
-        let mut count = 0;
-        while reader.left_in_run > 0 || !reader.bytes.is_empty() {
-            reader.next().ok_or(MalformedReadings)?;
-            count += 1;
-        }
-        Ok(Self { bytes, count })
     }
 
     pub fn as_bytes(&self) -> &[u8] {
@@ -244,18 +229,18 @@ mod tests {
             let shown = |raw: RawValue| raw.text().map_or_else(|| raw.first().to_string(), str::to_owned);
             let found: Vec<_> = readings.iter(&schema).map(|r| (r.index, r.value.map(shown))).collect();
             prop_assert_eq!(found, expected);
-            prop_assert_eq!(Readings::checked(readings.as_bytes().to_vec(), &schema), Ok(readings));
+            prop_assert_eq!(readings.count() as usize, readings.iter(&schema).count());
         }
     }
 
     #[test]
-    fn cut_bytes_are_refused() {
+    fn cut_bytes_give_no_reading() {
         let schema = Schema::with_link(vec![TagSchema::plain(1, "t", DataType::Int32)]);
         let mut writer = ReadingsWriter::default();
         writer.cells(0, DataType::Int32, &[7]);
         let bytes = writer.finish().as_bytes().to_vec();
         for length in 1..bytes.len() {
-            assert_eq!(Readings::checked(bytes[..length].to_vec(), &schema), Err(MalformedReadings));
+            assert_eq!(Readings::from_parts(bytes[..length].to_vec(), 1).iter(&schema).count(), 0);
         }
     }
 }

@@ -46,8 +46,7 @@ fn a_link_takes_the_devices_keys_then_the_profiles_then_the_defaults() {
         max_gap: 100,
     };
     let byte_timeout = Some(Duration::from_millis(20));
-    let port =
-        SerialPort { port: "COM3".into(), baud: 9600, parity: Parity::None, data_bits: 8, stop_bits: 2, byte_timeout };
+    let port = SerialPort { port: "COM3".into(), baud: 9600, parity: Parity::None, stop_bits: 2, byte_timeout };
     let (transport, response_timeout) = (Transport::Serial(port), Duration::from_millis(500));
     assert_eq!(links[0], tcp);
     assert_eq!(links[1], ModbusLink { transport, unit_id: 9, response_timeout, max_gap: 20, ..tcp });

@@ -4,7 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::windows::fs::OpenOptionsExt;
 use std::os::windows::io::AsRawHandle;
+use std::os::windows::process::CommandExt;
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION};
@@ -71,6 +73,16 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
 
 pub fn open_folder(path: &Path) -> io::Result<File> {
     File::options().write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path)
+}
+
+/// A file stays with whoever made it, and the PC's administrators.
+pub fn give_to_owner(_: &Path, _: &Path) {}
+
+pub fn version() -> Option<String> {
+    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+    let mut command = Command::new(std::env::var_os("ComSpec")?);
+    let printed = command.args(["/d", "/c", "ver"]).creation_flags(CREATE_NO_WINDOW).output().ok()?;
+    Some(String::from_utf8_lossy(&printed.stdout).trim().to_owned())
 }
 
 /// A windowed program starts with no output, unless that was redirected.

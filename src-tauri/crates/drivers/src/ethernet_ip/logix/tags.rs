@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use floorwatch_model::DataType;
+use floorwatch_model::{DataType, subscript};
 
 /// A tag, or a member of a structure.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -54,7 +54,7 @@ impl ControllerTag {
                 return;
             }
             *steps -= 1;
-            let address = format!("{parent}{}{}", self.name, self.index_of(first));
+            let address = format!("{parent}{}{}", self.name, subscript(first as usize, &self.dimensions));
             match self.data_type {
                 Some(data_type) => {
                     let count = (elements - first).min(run.into()) as u16;
@@ -65,15 +65,5 @@ impl ControllerTag {
                 }
             }
         }
-    }
-
-    /// The last index runs fastest.
-    fn index_of(&self, mut element: u32) -> String {
-        let mut indexes = Vec::new();
-        for &length in self.dimensions.iter().rev() {
-            indexes.insert(0, (element % length).to_string());
-            element /= length;
-        }
-        if indexes.is_empty() { String::new() } else { format!("[{}]", indexes.join(",")) }
     }
 }

@@ -21,14 +21,7 @@ pub fn ms(milliseconds: u64) -> Duration {
 }
 
 pub fn serial() -> ModbusLink {
-    let port = SerialPort {
-        port: "COM1".into(),
-        baud: 19200,
-        parity: Parity::Even,
-        data_bits: 8,
-        stop_bits: 1,
-        byte_timeout: None,
-    };
+    let port = SerialPort { port: "COM1".into(), baud: 19200, parity: Parity::Even, stop_bits: 1, byte_timeout: None };
     ModbusLink { transport: Transport::Serial(port), max_gap: 20, ..tcp(1, false) }
 }
 

@@ -103,5 +103,5 @@ fn settings(serial: &SerialPort) -> String {
         Parity::Even => 'E',
         Parity::Odd => 'O',
     };
-    format!("{} {}{parity}{}", serial.baud, serial.data_bits, serial.stop_bits)
+    format!("{} 8{parity}{}", serial.baud, serial.stop_bits)
 }

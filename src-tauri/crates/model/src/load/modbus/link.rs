@@ -162,7 +162,6 @@ impl LinkKeys {
                 port: self.serial_port.clone().ok_or("the serial `port` is missing; add link = { port = \"COM3\" }")?,
                 baud: self.baud.unwrap_or(19_200),
                 parity: self.parity.unwrap_or(Parity::Even),
-                data_bits: 8,
                 stop_bits: self.stop_bits.unwrap_or(1),
                 byte_timeout: self.byte_timeout.filter(|timeout| !timeout.is_zero()),
             })),

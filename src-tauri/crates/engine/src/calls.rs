@@ -29,15 +29,18 @@ pub(crate) struct Calls {
 }
 
 impl Calls {
-    /// An alarm keeps its number while it is unknown, so that a broker's hiccup does not undo a silence.
+    /// An alarm keeps its number while it is unknown, so that a broker's hiccup does not undo a silence. It gets
+    /// none before it has called, or a later alarm's silence would cover it.
     pub(crate) fn among(&mut self, alarms: &[RemoteAlarm]) -> Vec<RemoteCall> {
         let (before, mut newest) = (std::mem::take(&mut self.numbers), BTreeMap::new());
         for alarm in alarms.iter().filter(|alarm| alarm.stands && wants_attention(alarm)) {
             let RemoteAlarm { site, gateway, machine_id, title, severity, raised_ms, .. } = alarm;
             let key = self.hasher.hash_one((site, gateway, machine_id, title, severity, raised_ms));
-            let number = before.get(&key).copied().unwrap_or_else(|| NEXT_NUMBER.fetch_add(1, Ordering::Relaxed));
+            let is_active = alarm.state == AlarmCondition::Active;
+            let new = || is_active.then(|| NEXT_NUMBER.fetch_add(1, Ordering::Relaxed));
+            let Some(number) = before.get(&key).copied().or_else(new) else { continue };
             let number = *self.numbers.entry(key).or_insert(number);
-            if alarm.state == AlarmCondition::Active {
+            if is_active {
                 let highest = newest.entry(*severity).or_insert(number);
                 *highest = number.max(*highest);
             }
@@ -81,6 +84,15 @@ mod tests {
         assert!(calls.among(&[raised("Jam", 0), hot()])[0].number > first[0].number);
         assert_eq!(calls.among(&[RemoteAlarm { unacknowledged: false, ..raised("Jam", 0) }, hot()]), first);
         assert!(calls.among(&[raised("Hot", 2)])[0].number > first[0].number);
+    }
+
+    #[test]
+    fn one_first_seen_as_unknown_calls_after_those_that_came_meanwhile() {
+        let mut calls = Calls::default();
+        let unknown = || RemoteAlarm { state: AlarmCondition::Unknown, ..raised("Hot", 1) };
+        assert_eq!(calls.among(&[unknown()]), []);
+        let silenced = calls.among(&[unknown(), raised("Jam", 2)])[0].number;
+        assert!(calls.among(&[raised("Hot", 1), raised("Jam", 2)])[0].number > silenced);
     }
 
     #[test]

@@ -96,6 +96,34 @@ def test_the_store_carries_on(subscriber, start, panics, point):
     Alarms(subscriber, "$gateway").expect("Internal fault: store", "raised")
 
 
+@pytest.mark.parametrize(("point", "part"), [("measuring", "store"), ("clock", "clock")])
+def test_a_panic_that_repeats_is_told_and_costs_no_reading(subscriber, start, panics, point, part):
+    start()
+    (panics / point).mkdir()
+    Alarms(subscriber, "$gateway").expect(f"Internal fault: {part}", "raised")
+
+
+@pytest.mark.parametrize("point", ["alarms", "journalling"])
+def test_an_alarm_edge_outlives_one_panic_and_is_counted_after_two(gateway, subscriber, plc, start, panics, point):
+    gateway.add_device("plc", plc.reach(), [holding("word", 0)], {"alarms": [{"name": "Jam", "tag": "word"}]})
+    start()
+    alarms = Alarms(subscriber, "plc")
+    plc.set(0, 1)
+    alarms.expect("Jam", "raised")
+    (panics / point).touch()
+    plc.set(0, 0)
+    alarms.expect("Jam", "raised cleared")
+    assert not (panics / point).exists()
+
+    before = gateway.process.log().count("to panic")
+    (panics / point).mkdir()
+    plc.set(0, 1)
+    wait_until(lambda: subscriber.values("plc", "word")[-1] == 1, "the read")
+    wait_until(lambda: gateway.process.log().count("to panic") >= before + 2, "both tries")
+    (panics / point).rmdir()
+    wait_until(lambda: subscriber.status().get("dropped_events"), "the loss to be counted")
+
+
 def test_an_uplink_starts_again(subscriber, start, panics):
     start()
     trip(panics, "uplink")

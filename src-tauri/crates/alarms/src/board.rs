@@ -143,10 +143,11 @@ impl Board {
         (number, watch)
     }
 
-    pub fn take(&mut self, post: Post) {
-        let Post { device, watch, link, findings, at } = post;
+    /// Taking a post a second time changes nothing.
+    pub fn take(&mut self, post: &Post) {
+        let &Post { ref device, watch, ref link, ref findings, at } = post;
         let Some(panel) = self.devices.get_mut(&device.name).filter(|panel| panel.watch == watch) else { return };
-        if let Some((change, entry)) = link.zip(panel.entries.get_mut(LINK_ALARM)) {
+        if let Some((change, entry)) = link.clone().zip(panel.entries.get_mut(LINK_ALARM)) {
             let verdict;
             (verdict, entry.detail) = match change {
                 LinkChange::Up => (Verdict::Clear, None),
@@ -158,7 +159,7 @@ impl Board {
                 self.log.unlist(&device.name);
             }
         }
-        for finding in findings {
+        for &finding in findings {
             take_finding(&mut self.log, panel, &device.name, &device.profile, finding, at);
         }
         for (key, occurrence) in std::mem::take(&mut self.log.firsts) {

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 
 use floorwatch_model::{Device, NotifyRoute, Site, Stamp};
 use floorwatch_notify::{Notifier, Origin, RouteStatus, SendError};
-use floorwatch_store::{Store, panic_point};
+use floorwatch_store::{Dropped, Store, panic_point};
 use parking_lot::Mutex;
 
 use crate::board::Board;
-use crate::device::Mailbox;
+use crate::device::{Mailbox, Post};
 use crate::{
     ActionError, AlarmError, AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, AlarmSummary, DeviceAlarms,
     JournalFilter, JournalPage, Signature, Trouble, WorstAlarm, changes, journal, statistics,
@@ -57,7 +57,7 @@ impl AlarmCentre {
                 && let Some(shared) = centre.upgrade()
             {
                 // One faulty round must not end all later ones.
-                let _ = catch_unwind(AssertUnwindSafe(|| Self { shared }.with_board(|_| panic_point("alarms"))));
+                let _ = catch_unwind(AssertUnwindSafe(|| Self { shared }.with_board(|_| ())));
             }
         })?;
         let centre = Self { shared };
@@ -70,13 +70,31 @@ impl AlarmCentre {
     fn with_board<T>(&self, work: impl FnOnce(&mut Board) -> T) -> T {
         let mut board = self.shared.board.lock();
         for post in self.shared.mailbox.take() {
-            board.take(post);
+            self.take_post(&mut board, &post);
         }
         let result = work(&mut board);
         if !board.holds_back(&self.shared.store, &self.shared.notifier) {
             self.store_changes(&mut board, Some(Instant::now()));
         }
         result
+    }
+
+    /// A device posts each change only once, so a panic must cost neither this post nor the others.
+    fn take_post(&self, board: &mut Board, post: &Post) {
+        let take = |_| {
+            let taken = catch_unwind(AssertUnwindSafe(|| {
+                panic_point("alarms");
+                board.take(post);
+            }));
+            taken.is_ok()
+        };
+        if !(0..2).any(take) {
+            let (events, at) = (post.findings.len() + usize::from(post.link.is_some()), Some(post.at.unix_ms));
+            self.shared.store.count_lost(Dropped { values: 0, events: events as u64, from_ms: at, to_ms: at });
+            let name = &post.device.name;
+            let detail = format!("An internal fault lost a change of {name}'s alarms, which may now be shown wrong.");
+            board.report(Trouble::DataDropped, "alarm journal", Some(detail));
+        }
     }
 
     fn store_changes(&self, board: &mut Board, now: Option<Instant>) {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use floorwatch_notify::{Enqueue, Notifier, Origin};
-use floorwatch_store::{Commit, Dropped, Job, Store};
+use floorwatch_store::{Commit, Dropped, Job, Store, panic_point};
 use rusqlite::{Connection, params};
 
 use crate::board::Board;
@@ -58,9 +58,7 @@ impl Board {
         drop(notifier.enqueue(&std::mem::take(&mut self.log.notices), Instant::now()));
         if self.log.events.len() > MOST_UNWRITTEN {
             let oldest = self.log.events.len() - MOST_UNWRITTEN / 2;
-            let times: Vec<_> = self.log.events.drain(..oldest).map(|row| row.ts_ms).collect();
-            let (from_ms, to_ms) = (times.iter().copied().min(), times.iter().copied().max());
-            store.count_lost(Dropped { values: 0, events: oldest as u64, from_ms, to_ms });
+            store.count_lost(lost(self.log.events.drain(..oldest).as_slice()));
             let detail = format!("{oldest} alarm events were given up, as they could not be stored.");
             tracing::warn!("{detail}");
             self.report(Trouble::DataDropped, "alarm journal", Some(detail));
@@ -103,6 +101,7 @@ impl Board {
 impl Job for Changes {
     fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()> {
         journal::append(commit.sql(), &self.events)?;
+        panic_point("journalling");
         save(commit.sql(), &self.records)?;
         commit.epoch().clone_into(&mut self.origin.epoch);
         for row in &self.events {
@@ -114,11 +113,20 @@ impl Job for Changes {
         self.notices.as_mut().map_or(Ok(()), |notices| notices.apply(commit))
     }
 
+    fn loss(&self) -> Dropped {
+        lost(&self.events)
+    }
+
     fn committed(self: Box<Self>) {
         if let Some(notices) = self.notices {
             Box::new(notices).committed();
         }
     }
+}
+
+fn lost(events: &[JournalRow]) -> Dropped {
+    let times = || events.iter().map(|row| row.ts_ms);
+    Dropped { values: 0, events: events.len() as u64, from_ms: times().min(), to_ms: times().max() }
 }
 
 fn save(sql: &Connection, records: &[(AlarmKey, Record)]) -> rusqlite::Result<()> {

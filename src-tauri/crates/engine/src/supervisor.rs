@@ -1,11 +1,13 @@
 //! What happens by the clock rather than by a scan.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::Stamp;
+use floorwatch_store::panic_point;
 
 use crate::gateway::Gateway;
 use crate::troubles::Troubles;
@@ -25,7 +27,7 @@ impl Supervisor {
         let clock = Timer::start("clock", TICK, move || {
             ticks += 1;
             let each_second = ticks % TICKS_A_SECOND == 0;
-            ticking.follow_partner();
+            apart(|| ticking.follow_partner());
             tick(&ticking, each_second);
             if each_second {
                 troubles.check(&ticking);
@@ -48,14 +50,22 @@ impl Supervisor {
 fn tick(gateway: &Gateway, sample_trails: bool) {
     let repeat_link = gateway.configuration().site.uplinks.iter().map(|uplink| uplink.status_interval).min();
     for machine in &gateway.machines.roster().all {
-        let pipeline = &mut *machine.pipeline();
-        let now = Stamp::now();
-        pipeline.tick(now, repeat_link);
-        if sample_trails {
-            pipeline.trails.sample(&pipeline.live, now.monotonic);
-        }
+        apart(|| {
+            panic_point("clock");
+            let pipeline = &mut *machine.pipeline();
+            let now = Stamp::now();
+            pipeline.tick(now, repeat_link);
+            if sample_trails {
+                pipeline.trails.sample(&pipeline.live, now.monotonic);
+            }
+        });
     }
-    gateway.alarms.tick(Stamp::now());
+    apart(|| gateway.alarms.tick(Stamp::now()));
+}
+
+/// A panic, which the hook logs and counts, must not stop the work after it: some of that raises its alarm.
+fn apart(work: impl FnOnce()) {
+    let _ = catch_unwind(AssertUnwindSafe(work));
 }
 
 struct Timer {
@@ -70,8 +80,7 @@ impl Timer {
             let mut next = Instant::now() + period;
             while stopped.recv_timeout(next.saturating_duration_since(Instant::now())) == Err(RecvTimeoutError::Timeout)
             {
-                // One faulty round, which the panic hook logs, must not end all later ones.
-                let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(&mut work));
+                apart(&mut work);
                 next = Instant::now().max(next + period);
             }
         })?;

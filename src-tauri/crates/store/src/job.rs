@@ -4,13 +4,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rusqlite::Connection;
 
-use crate::Event;
 use crate::error::is_storage_fault;
+use crate::{Dropped, Event};
 
 pub trait Job: Send {
     /// Runs again after a failed commit, perhaps on a new, empty database. An error that is not the storage's fault,
-    /// such as a broken constraint, is logged and undoes this job alone, which is then dropped.
+    /// such as a broken constraint, is logged and undoes this job alone, which is then dropped. So does a second panic.
     fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()>;
+
+    /// What is counted as lost if it is dropped.
+    fn loss(&self) -> Dropped {
+        Dropped::default()
+    }
 
     /// Called on the store's thread, once the commit is on disk.
     fn committed(self: Box<Self>) {}
@@ -50,21 +55,30 @@ impl<'a> Commit<'a> {
 
     /// Whether the job stands. One that can never work must not block all that follow it.
     pub(crate) fn run(&mut self, job: &mut dyn Job) -> rusqlite::Result<bool> {
+        let mut outcome = self.attempt(job)?;
+        if matches!(outcome, Err(rusqlite::Error::UnwindingPanic)) {
+            outcome = self.attempt(job)?;
+        }
+        Ok(outcome
+            .inspect_err(|error| tracing::error!("The database refused a change, which was left out: {error}"))
+            .is_ok())
+    }
+
+    /// The inner error is the job's own, and has been undone.
+    fn attempt(&mut self, job: &mut dyn Job) -> rusqlite::Result<rusqlite::Result<()>> {
         let (events, retained) = (self.events.len(), self.retained.len());
         self.sql.prepare_cached("SAVEPOINT job")?.execute([])?;
         let panicked = |_| Err(rusqlite::Error::UnwindingPanic);
-        let stands = match catch_unwind(AssertUnwindSafe(|| job.apply(self))).unwrap_or_else(panicked) {
-            Ok(()) => true,
+        let outcome = match catch_unwind(AssertUnwindSafe(|| job.apply(self))).unwrap_or_else(panicked) {
             Err(error) if is_storage_fault(&error) => return Err(error),
-            Err(error) => {
-                tracing::error!("The database refused a change, which was left out: {error}");
-                self.sql.execute_batch("ROLLBACK TO job")?;
-                self.events.truncate(events);
-                self.retained.truncate(retained);
-                false
-            }
+            outcome => outcome,
         };
+        if outcome.is_err() {
+            self.sql.execute_batch("ROLLBACK TO job")?;
+            self.events.truncate(events);
+            self.retained.truncate(retained);
+        }
         self.sql.prepare_cached("RELEASE job")?.execute([])?;
-        Ok(stands)
+        Ok(outcome)
     }
 }

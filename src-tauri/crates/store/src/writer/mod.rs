@@ -57,7 +57,7 @@ impl Writer {
             self.report(Some(&StoreError::Panicked));
             let mut inbox = self.shared.inbox.lock();
             inbox.batch.waiters.clear();
-            inbox.closed = inbox.closing;
+            // Until then, a close has not had its try at committing.
             if inbox.closed {
                 return;
             }
@@ -119,10 +119,11 @@ impl Writer {
     }
 
     fn measure_disk(&mut self) {
+        // First, so that a panic which repeats does not come before every commit.
+        self.measured = Instant::now();
         panic_point("measuring");
         let (free_disk_bytes, file_bytes) = (self.reserve.free_disk_bytes(), database::file_bytes(&self.shared.path));
         self.reserve.refill();
-        self.measured = Instant::now();
         let mut state = self.shared.state.lock();
         (state.free_disk_bytes, state.file_bytes) = (free_disk_bytes, file_bytes);
     }
@@ -149,8 +150,12 @@ impl Writer {
         let written = self.transaction(sql, batch, last_seq)?;
         let jobs = std::mem::take(&mut batch.jobs);
         *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
-        for (job, _) in jobs.into_iter().zip(self.announce(written)).filter(|&(_, stands)| stands) {
-            catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
+        for (job, stands) in jobs.into_iter().zip(self.announce(written)) {
+            if stands {
+                catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
+            } else {
+                self.shared.state.lock().ledger.add_loss(job.loss());
+            }
         }
         panic_point("committed");
         if let Err(error) = overflow::enforce_limits(&self.shared, &mut self.reader) {

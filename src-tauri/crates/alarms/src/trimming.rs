@@ -34,7 +34,7 @@ pub(crate) struct Trimming(Arc<Mutex<Progress>>);
 struct Progress {
     /// The id up to which the last whole round went.
     done_to: u64,
-    /// Not yet told of: how many, and the time of the newest.
+    /// In this round: how many, and the time of the newest.
     deleted: usize,
     newest_ms: Option<i64>,
 }
@@ -52,12 +52,21 @@ impl Board {
     pub fn next_trim(&mut self) -> Option<Trim> {
         let up_to = self.log.last_id.saturating_sub(KEPT_EVENTS) / EVENTS_PER_ROUND * EVENTS_PER_ROUND;
         let progress = Arc::get_mut(&mut self.trimming.0)?.get_mut();
-        if progress.done_to >= up_to {
-            let (count, newest_ms) = (std::mem::take(&mut progress.deleted), progress.newest_ms.take()?);
-            let day = Timestamp::from_millisecond(newest_ms).unwrap_or_default().strftime("%F");
-            let detail = format!("Its oldest {count} events, up to {day} (UTC), were deleted.");
-            tracing::warn!("The alarm journal is full. {detail}");
-            self.report(Trouble::JournalTrimmed, "", Some(detail));
+        let (is_done, deleted, newest_ms) = (progress.done_to >= up_to, progress.deleted, progress.newest_ms);
+        if is_done {
+            (progress.deleted, progress.newest_ms) = (0, None);
+        }
+        // From the first deletion on, since a stop can cut the round short.
+        if let Some(newest_ms) = newest_ms {
+            self.report(Trouble::JournalTrimmed, "", Some(format!("Its oldest events go, up to number {up_to}.")));
+            if is_done {
+                let day = Timestamp::from_millisecond(newest_ms).unwrap_or_default().strftime("%F");
+                tracing::warn!(
+                    "The alarm journal is full. Its oldest {deleted} events, up to {day} (UTC), were deleted."
+                );
+            }
+        }
+        if is_done {
             return None;
         }
         let standing = self.everything().filter(|listed| listed.entry.is_standing());

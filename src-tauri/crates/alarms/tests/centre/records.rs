@@ -64,15 +64,20 @@ fn a_full_journal_loses_its_oldest_events_with_an_alarm_but_none_that_still_matt
     .unwrap();
 
     let mut rig = Rig::open(folder, Some(usual_alarms()));
+    let count_old = "SELECT count(*) FROM alarm_journal WHERE alarm = 'Old'";
+    let mut left_when_told = None;
     for _ in 0..8 {
+        let left: i64 = sql.query_row(count_old, [], |row| row.get(0)).unwrap();
         rig.wait(1);
         rig.commit();
+        left_when_told = left_when_told.or((rig.told("Alarm journal trimmed") == "raised").then_some(left));
     }
+    assert!(left_when_told.unwrap() > 0, "a stop in the middle of the round would have hidden it");
     let told = ["Old", "Jam", "Kept", "Öl 50%", "Alarm journal trimmed"].map(|alarm| rig.told(alarm));
     assert_eq!(told, ["", "", "cleared cleared", "out_of_service", "raised"]);
     assert!(rig.told("Guard open").starts_with("raised acknowledged"));
     let notice = rig.journal(&JournalFilter { search: "trimmed".into(), ..JournalFilter::default() }).remove(0);
-    assert!(notice.comment.unwrap().starts_with("Its oldest 2503 events"));
+    assert_eq!(notice.comment.unwrap(), "Its oldest events go, up to number 100000.");
 }
 
 #[test]

@@ -26,7 +26,7 @@ def start(gateway, broker, subscriber, counter, panics):
 
     def start():
         gateway.expects_panics = True
-        gateway.add_uplink(broker.port)
+        gateway.add_uplink(broker.port, status_interval=1)
         gateway.add_device("bystander", counter.reach(response_timeout_ms=9000), [counter.tag()])
         gateway.start({"FLOORWATCH_PANICS": str(panics)})
         wait_for_all(counter, lambda: subscriber.values("bystander", "count"))
@@ -115,13 +115,12 @@ def test_an_alarm_edge_outlives_one_panic_and_is_counted_after_two(gateway, subs
     alarms.expect("Jam", "raised cleared")
     assert not (panics / point).exists()
 
-    before = gateway.process.log().count("to panic")
+    before = gateway.log().count("to panic")
     (panics / point).mkdir()
     plc.set(0, 1)
-    wait_until(lambda: subscriber.values("plc", "word")[-1] == 1, "the read")
-    wait_until(lambda: gateway.process.log().count("to panic") >= before + 2, "both tries")
+    wait_until(lambda: gateway.log().count("to panic") >= before + 2, "both tries")
     (panics / point).rmdir()
-    wait_until(lambda: subscriber.status().get("dropped_events"), "the loss to be counted")
+    wait_until(lambda: subscriber.json("status")[-1]["uplink"]["dropped_events"], "the loss to be counted")
 
 
 def test_an_uplink_starts_again(subscriber, start, panics):

@@ -5,8 +5,9 @@ import json
 import pytest
 
 import stored
-from rig import holding, wait_until
+from rig import HOST, ReservedPort, holding, wait_until
 from rig.folders import contents, make_newer, unzipped
+from rig.opcua import node
 from rig.recipients import WebServer
 
 
@@ -24,7 +25,7 @@ def test_a_new_pc_is_restored_backed_up_and_restored_again(launch, gateway, plc,
     window.press("Choose another")
     window.choose_file("Restore a backup", tmp_path / "first.zip")
     window.wait_for("1 machine, 1 uplink, 1 profile", "dialog")
-    assert not folder.exists()
+    assert not folder.exists() and "typed-in-place" not in window.text()
     window.press("Restore")
     window.wait_for("1 of 1 up", "footer")
 
@@ -54,6 +55,21 @@ def test_a_new_pc_is_restored_backed_up_and_restored_again(launch, gateway, plc,
     window.wait_for("To go back, restore")
     assert (folder / "site.toml").read_bytes() == (gateway.folder / "site.toml").read_bytes()
     assert window.call("session_status")["overview"]["edit_refused"] is False
+
+
+def test_a_support_bundle_leaves_out_a_servers_user_name(launch, gateway, own, tmp_path):
+    link = {"url": f"opc.tcp://{HOST}:{own(ReservedPort()).number}", "username": "zq7-user", "password_file": "word"}
+    gateway.add_device("server", {"protocol": "opcua", "link": link}, [node("level")])
+    gateway.save()
+    (gateway.folder / "word").write_text("zq7-password")
+    window = launch("--dir", gateway.folder)
+    window.go("machine?name=server&tab=link")
+    window.wait_for("zq7-user", "main")
+    window.go("setup?tab=backup")
+    window.press("Save a support bundle")
+    window.choose_file("Save the support bundle", tmp_path / "bundle.zip")
+    window.press("Done")
+    assert [name for name, data in unzipped(tmp_path / "bundle.zip").items() if b"zq7" in data] == []
 
 
 @pytest.mark.parametrize("old", stored.ALL, ids=lambda old: old.path.name)

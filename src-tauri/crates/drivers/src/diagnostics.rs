@@ -46,6 +46,9 @@ pub struct LinkDetail {
 }
 
 impl LinkDetail {
+    /// The label of the one that holds a user's name.
+    pub const LOGIN: &str = "Login";
+
     pub(crate) fn new(label: impl Into<String>, value: impl ToString) -> Self {
         Self { label: label.into(), value: value.to_string() }
     }

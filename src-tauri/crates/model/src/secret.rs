@@ -1,6 +1,7 @@
 //! Passwords and keys, which live in files of their own and never reach a log or the window.
 
 use std::fmt;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use crate::document::{ReadError, read_text};
@@ -28,8 +29,9 @@ impl fmt::Debug for Secret {
 
 #[derive(Debug, thiserror::Error)]
 pub enum SecretError {
-    #[error("{0} does not exist; create it, with the secret as its only line")]
-    Missing(PathBuf),
+    /// With no path, since people put the secret itself in its place.
+    #[error("the secret's file does not exist; correct its path, or create it with the secret as its only line")]
+    Missing,
     #[error("{0} is empty; write the secret in it, as its only line")]
     Empty(PathBuf),
     #[error("{0} has several lines; leave only the secret in it")]
@@ -42,7 +44,8 @@ pub enum SecretError {
 pub fn read_secret(path: impl AsRef<Path>) -> Result<Secret, SecretError> {
     let path = path.as_ref();
     let text = read_text(path).map_err(|error| match error {
-        ReadError::Missing => SecretError::Missing(path.into()),
+        ReadError::Missing => SecretError::Missing,
+        _ if path.metadata().is_err_and(|cause| cause.kind() != ErrorKind::PermissionDenied) => SecretError::Missing,
         other => SecretError::Unreadable { path: path.into(), reason: other.to_string() },
     })?;
     let mut lines = text.content.lines().filter(|line| !line.trim().is_empty());

@@ -47,7 +47,7 @@ impl State {
             LinkDetail::new("Server", &self.facts.server),
             LinkDetail::new("Product", &self.facts.product),
             LinkDetail::new("Security", security),
-            LinkDetail::new("Login", link.username.as_deref().unwrap_or("anonymous")),
+            LinkDetail::new(LinkDetail::LOGIN, link.username.as_deref().unwrap_or("anonymous")),
         ];
         details.retain(|detail| !detail.value.is_empty());
         for (group, granted) in self.plan.groups.iter().zip(&self.granted).filter(|_| self.link == LinkState::Up) {

@@ -4,6 +4,7 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 
 use floorwatch_history::VIEWS_FILE;
+use floorwatch_model::edit::SECRETS_FOLDER;
 use floorwatch_model::text::{MAX_FILE_BYTES, quoted, read_bytes};
 use floorwatch_model::{Problem, SITE_FILE, Site, load_site};
 use serde::Serialize;
@@ -90,7 +91,10 @@ impl Backup {
         for setting in &self.named {
             let is_inside = names::named_file(&setting.text).is_some_and(|name| self.files.contains_key(&name));
             let mend = if setting.names_secret() { "Copy it here, or enter it again in Setup" } else { "Copy it here" };
-            let note = format!("{} is neither in the backup nor on this PC. {mend}.", quoted(&setting.text));
+            // People put the secret itself in the place of its path.
+            let is_safe = !setting.names_secret() || Path::new(&setting.text).starts_with(SECRETS_FOLDER);
+            let file = if is_safe { quoted(&setting.text) } else { format!("A file that `{}` names", setting.key()) };
+            let note = format!("{file} is neither in the backup nor on this PC. {mend}.");
             if !is_inside && !folder.join(&setting.text).is_file() && !preview.notes.contains(&note) {
                 preview.notes.push(note);
             }

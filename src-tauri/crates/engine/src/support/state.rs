@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use floorwatch_alarms::{JournalFilter, JournalRow, journal_rows};
+use floorwatch_drivers::LinkDetail;
 use serde_json::{Value, json};
 
 use crate::Engine;
@@ -86,8 +87,11 @@ pub(super) fn links(engine: &Engine) -> Value {
             diagnostics: true,
         };
         let MachineView { summary, protocol, address, warnings, mut diagnostics, .. } = engine.machine(&query)?;
-        // No scrubber can tell what bytes in hex hold.
-        diagnostics.iter_mut().for_each(|diagnostics| diagnostics.frames.clear());
+        // No scrubber can tell what bytes in hex hold, or a user's name from any other word.
+        if let Some(diagnostics) = &mut diagnostics {
+            diagnostics.frames.clear();
+            diagnostics.details.retain(|detail| detail.label != LinkDetail::LOGIN);
+        }
         Some(json!({
             "name": summary.name,
             "protocol": protocol,

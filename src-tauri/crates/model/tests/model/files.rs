@@ -46,7 +46,10 @@ fn files_saved_on_windows_read_as_clean_ones_do() {
 fn a_secret_is_its_files_one_line() {
     let folder = Folder::with("");
     let path = folder.path().join("secret");
-    assert!(matches!(read_secret(&path), Err(SecretError::Missing(_))));
+    for typed_in_its_place in ["Hunter2".to_owned(), "Hunter2".repeat(99)] {
+        let error = read_secret(path.with_file_name(typed_in_its_place)).unwrap_err();
+        assert!(matches!(error, SecretError::Missing) && !error.to_string().contains("Hunter2"));
+    }
     for form in unicode_forms("pässword\n\n") {
         folder.write("secret", form);
         assert_eq!(read_secret(&path).unwrap().expose(), "pässword");

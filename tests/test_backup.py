@@ -107,6 +107,24 @@ def test_a_running_gateway_takes_it_up_and_the_kept_backup_undoes_it(own, plant,
     assert len(list((other.folder / "before-restore").iterdir())) == 2
 
 
+@pytest.mark.parametrize("site", [None, '[history]\nkeep_days = 365\n[gateway]\nname = "hmi'])
+def test_it_warns_of_lost_readings_where_it_cannot_compare_the_settings(backup, site, tmp_path):
+    folder = tmp_path / "other"
+    folder.mkdir()
+    if site:
+        (folder / "site.toml").write_text(site)
+    assert "deleted for good" not in cli("restore", backup, "--check", "--dir", folder).stderr
+    (folder / "history.db").touch()
+    assert "deleted for good" in cli("restore", backup, "--check", "--dir", folder).stderr
+
+
+def test_it_says_that_a_running_gateway_may_turn_down_a_machine_with_a_mistake(plant, backup, tmp_path):
+    assert "restarted" not in plant.cli("restore", backup).stderr
+    files = unzipped(backup)
+    files["profiles/profile-1.json"] = files["profiles/profile-1.json"].replace(b"uint16", b"unit16")
+    assert "or it is restarted" in plant.cli("restore", rezip(tmp_path / "mistaken.zip", files)).stderr
+
+
 def test_a_bad_file_is_refused_with_its_cause_and_changes_nothing(plant, backup, tmp_path):
     good, raw = unzipped(backup), backup.read_bytes()
     link = zipfile.ZipInfo("certs/link.pem")

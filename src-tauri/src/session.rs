@@ -7,7 +7,7 @@ use std::time::Instant;
 use floorwatch_engine::model::{Problem, SITE_FILE};
 use floorwatch_engine::pin::Pin;
 use floorwatch_engine::view::Overview;
-use floorwatch_engine::{Engine, StartError, logging};
+use floorwatch_engine::{Engine, StartError, holds_readings, logging};
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
@@ -30,6 +30,8 @@ pub enum SessionStatus {
     /// The folder has no site.toml yet.
     Welcome {
         folder: String,
+        /// A gateway has run there all the same.
+        holds_readings: bool,
     },
     Running {
         overview: Box<Overview>,
@@ -120,7 +122,10 @@ impl Session {
     pub fn status(&self) -> SessionStatus {
         match self.phase() {
             Phase::Starting => SessionStatus::Starting,
-            Phase::Welcome => SessionStatus::Welcome { folder: self.0.plant_folder.display().to_string() },
+            Phase::Welcome => SessionStatus::Welcome {
+                folder: self.0.plant_folder.display().to_string(),
+                holds_readings: holds_readings(&self.0.plant_folder),
+            },
             Phase::Running(engine) => SessionStatus::Running { overview: Box::new(engine.overview()) },
             Phase::Failed(failure) => SessionStatus::Failed { failure },
         }

@@ -52,6 +52,19 @@ def test_a_broken_site_file_and_a_folder_in_use_give_the_cause_and_can_be_mended
     window.wait_for("1 of 1 up", "footer")
 
 
+def test_a_folder_of_readings_whose_site_file_has_gone_is_no_ordinary_first_run(launch, gateway, counter):
+    gateway.add_device("counter", counter.reach(), [counter.tag()])
+    gateway.start()
+    wait_until(lambda: counter.count, "the gateway to poll")
+    gateway.stop()
+    aside = (gateway.folder / "site.toml").rename(gateway.folder / "site.old")
+    window = launch("--dir", gateway.folder)
+    window.wait_for("This PC holds readings, but its settings are gone")
+    aside.rename(gateway.folder / "site.toml")
+    window.press("Look again")
+    window.wait_for("1 of 1 up", "footer")
+
+
 def test_a_database_from_a_newer_version_is_refused_untouched(launch, gateway, counter):
     gateway.add_device("counter", counter.reach(), [counter.tag()])
     gateway.start()

@@ -63,6 +63,11 @@ pub fn restore(folder: &Path, args: &RestoreArgs) -> Result<ExitCode, ExitCode> 
     if let Some(kept) = backup.restore(folder).map_err(refuse)? {
         eprintln!("What it replaced is kept in {}. Restore that to go back.", kept.display());
     }
+    if !preview.problems.is_empty() {
+        eprintln!(
+            "note: A running gateway may keep its old settings until the mistakes are mended, or it is restarted."
+        );
+    }
     Ok(output::print(format!("Restored {contents}.")))
 }
 

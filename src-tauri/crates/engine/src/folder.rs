@@ -23,6 +23,11 @@ fn beside_user_data(name: &str) -> PathBuf {
     dirs::data_local_dir().unwrap_or_default().join(name)
 }
 
+/// Whether a gateway has run there, so that another configuration could cost it readings.
+pub fn holds_readings(folder: &Path) -> bool {
+    [floorwatch_store::DATABASE_FILE, floorwatch_history::HISTORY_FILE].iter().any(|name| folder.join(name).exists())
+}
+
 /// Call it before anything else touches `folder`. It makes and changes no file.
 pub fn refuse_newer(folder: &Path) -> Result<(), StartError> {
     floorwatch_store::refuse_newer(folder).map_err(|cause| StartError::Storage(cause.into()))?;

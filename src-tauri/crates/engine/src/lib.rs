@@ -32,7 +32,7 @@ pub use floorwatch_simulator as simulator;
 pub use floorwatch_store as store;
 pub use floorwatch_uplink as uplink;
 pub use floorwatch_wire as wire;
-pub use folder::{default_folder, demo_folder, refuse_newer};
+pub use folder::{default_folder, demo_folder, holds_readings, refuse_newer};
 pub use zip_file::SaveError;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -7,7 +7,7 @@ use rusqlite::{Connection, OpenFlags};
 
 use crate::error::{HistoryError, Result};
 
-pub(crate) const FILE_NAME: &str = "history.db";
+pub const HISTORY_FILE: &str = "history.db";
 /// The file's `user_version` counts how many of these it has had.
 const MIGRATIONS: [&str; 1] = [include_str!("../migrations/001_history.sql")];
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
@@ -51,7 +51,7 @@ impl Progress {
 
 /// It makes and changes no file.
 pub fn refuse_newer(folder: &Path) -> Result<()> {
-    let path = folder.join(FILE_NAME);
+    let path = folder.join(HISTORY_FILE);
     match floorwatch_store::layout_on_disk(&path) {
         Some(layout) if layout > MIGRATIONS.len() as i64 => Err(HistoryError::Newer(path)),
         _ => Ok(()),
@@ -59,7 +59,7 @@ pub fn refuse_newer(folder: &Path) -> Result<()> {
 }
 
 pub(crate) fn open_for_writing(folder: &Path) -> Result<Connection> {
-    let path = folder.join(FILE_NAME);
+    let path = folder.join(HISTORY_FILE);
     // Looked at read-only first, since even closing a writable connection can change a newer version's file.
     // Any other failure may be one that only a writer can mend, such as a crash while the file was being made.
     if let Err(newer @ HistoryError::Newer(_)) = open_existing(&path) {
@@ -81,7 +81,7 @@ pub(crate) fn open_for_writing(folder: &Path) -> Result<Connection> {
 
 /// Where no history has been written yet, this reads as an empty one.
 pub(crate) fn open_for_reading(folder: &Path) -> Result<Connection> {
-    match open_existing(&folder.join(FILE_NAME))? {
+    match open_existing(&folder.join(HISTORY_FILE))? {
         Some((sql, 1..)) => Ok(sql),
         _ => empty(),
     }
@@ -126,7 +126,7 @@ pub(crate) fn set_aside(folder: &Path) -> Result<PathBuf> {
     let name = format!("history-damaged-{}.db", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S%3f"));
     // The file itself goes last: a new one must never meet the old one's write-ahead log.
     for suffix in ["-wal", "-shm", ""] {
-        let path = folder.join(format!("{FILE_NAME}{suffix}"));
+        let path = folder.join(format!("{HISTORY_FILE}{suffix}"));
         match std::fs::rename(&path, folder.join(format!("{name}{suffix}"))) {
             Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
                 return Err(HistoryError::File { path, cause });

@@ -15,7 +15,7 @@ mod record;
 mod saved;
 mod trend;
 
-pub use database::refuse_newer;
+pub use database::{HISTORY_FILE, refuse_newer};
 pub use error::HistoryError;
 pub use export::CurrentRow;
 pub use read::{Archive, FoundTag, TagMatches, TagSearch};

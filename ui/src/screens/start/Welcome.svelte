@@ -12,11 +12,12 @@
 
   interface Props {
     folder: string;
+    holdsReadings: boolean;
     ondemo: () => void;
     onstart: (screen: 'fleet' | 'wizard') => void;
   }
 
-  let { folder, ondemo, onstart }: Props = $props();
+  let { folder, holdsReadings, ondemo, onstart }: Props = $props();
   let naming = $state(false);
   let site = $state('');
   let name = $state('hmi-1');
@@ -28,11 +29,22 @@
   }
 </script>
 
+{#snippet warning()}
+  {#if holdsReadings}
+    <Notice tone="medium" title="This PC holds readings, but its settings are gone">
+      Put <code>site.toml</code> back into <code>{folder}</code>, where <code>site.toml.previous</code> or
+      <code>before-restore</code> may have it. Setting up anew drops what waits for a broker, and history older than 30 days.
+      {#snippet actions()}<Button onclick={() => onstart('fleet')}>Look again</Button>{/snippet}
+    </Notice>
+  {/if}
+{/snippet}
+
 {#if naming}
   <Doorway
     title="Name this gateway"
     text="The names label its readings, here and at the broker. You can change them later."
   >
+    {@render warning()}
     <form class="card stack" onsubmit={create}>
       <div class="form-grid">
         <Field label="Site" hint="The plant or building, such as ohio." required autofocus bind:value={site} />
@@ -52,6 +64,7 @@
     title="Welcome to Floorwatch"
     text="It watches your machines, keeps their readings through any outage, and forwards them over MQTT. It never writes to a machine."
   >
+    {@render warning()}
     <div class="form-grid">
       <button type="button" class="card choice" onclick={ondemo}>
         <Play size={24} strokeWidth={1.7} />

@@ -13,6 +13,7 @@ use zip::ZipArchive;
 
 use super::names::{self, OPCUA_IDENTITY};
 use super::{BackupError, FORMAT, MANIFEST, Manifest};
+use crate::holds_readings;
 use crate::written::{self, Setting};
 use crate::zip_file::Files;
 
@@ -99,21 +100,22 @@ impl Backup {
                 preview.notes.push(note);
             }
         }
-        let (now, then) = (Kept::of(written::read_text(&folder.join(SITE_FILE))), self.kept());
-        for gone in now.uplinks.iter().filter(|name| !then.uplinks.contains(name)) {
-            preview
-                .notes
-                .push(format!("It has no uplink {}, so what waits for that one may be dropped.", quoted(gone)));
-        }
-        if now.history != then.history && folder.join(SITE_FILE).exists() {
-            let note = "It has other limits for history. Readings that lie beyond them are deleted for good.";
-            preview.notes.push(note.to_owned());
-        }
+        preview.notes.extend(self.losses(folder));
         Ok(preview)
     }
 
-    fn kept(&self) -> Kept {
-        Kept::of(self.files.get(SITE_FILE).and_then(|bytes| written::text_of(bytes)))
+    fn losses(&self, folder: &Path) -> Vec<String> {
+        let then = Kept::of(self.files.get(SITE_FILE).and_then(|bytes| written::text_of(bytes)));
+        let Some((now, then)) = Kept::of(written::read_text(&folder.join(SITE_FILE))).zip(then) else {
+            let note = "This PC holds readings, but its own settings cannot be read to compare. History beyond the \
+                        backup's limits is deleted for good, and what waits for an uplink that it lacks is dropped.";
+            return Vec::from_iter(holds_readings(folder).then(|| note.to_owned()));
+        };
+        let gone = now.uplinks.iter().filter(|name| !then.uplinks.contains(name));
+        let gone =
+            gone.map(|name| format!("It has no uplink {}, so what waits for that one may be dropped.", quoted(name)));
+        let shorter = "It has other limits for history. Readings that lie beyond them are deleted for good.";
+        gone.chain((now.history != then.history).then(|| shorter.to_owned())).collect()
     }
 }
 
@@ -124,14 +126,14 @@ struct Kept {
 }
 
 impl Kept {
-    fn of(site_text: Option<String>) -> Self {
-        let settings = written::legible_settings(&site_text.unwrap_or_default());
+    fn of(site_text: Option<String>) -> Option<Self> {
+        let settings = written::settings(&site_text?)?;
         let (history, others): (Vec<_>, Vec<_>) =
             settings.into_iter().partition(|setting| setting.keys[0] == "history");
-        Self {
+        Some(Self {
             uplinks: others.into_iter().filter(|it| it.keys == ["uplink", "name"]).map(|it| it.text).collect(),
             history: history.into_iter().map(|setting| (setting.keys, setting.text)).collect(),
-        }
+        })
     }
 }
 

@@ -66,7 +66,7 @@ impl Archive {
 fn read_tail(folder: &Path, progress: &Progress) -> Result<Vec<Group>> {
     let log = match Tail::open(folder) {
         // A history file that was copied by itself can still be read.
-        Err(StoreError::Missing(_)) if folder.join(database::FILE_NAME).exists() => return Ok(Vec::new()),
+        Err(StoreError::Missing(_)) if folder.join(database::HISTORY_FILE).exists() => return Ok(Vec::new()),
         log => log?,
     };
     let (mut tail, mut position) = (Vec::new(), progress.position_in(&log.epoch()));

@@ -86,6 +86,30 @@ def test_it_guards_changes_and_their_side_doors_and_leaves_an_operators_work_ope
     assert len(list((tmp_path / "documents").glob("readings-*.csv"))) == 2
 
 
+def test_the_horn_is_turned_off_only_with_it_and_never_by_the_demo(launch, plant):
+    window = launch("--dir", plant.folder)
+    window.wait_for("Silence", "header")
+    assert [window.call("pin_set", pin="2468"), window.call("pin_lock")] == [None, None]
+    window.go("alarms")
+    window.choose("Horn on this PC", "Horn: off")
+    window.wait_for("need no PIN", KEYPAD)
+    window.press("Cancel")
+    chosen = "return document.querySelector('[aria-label^=Horn]').selectedOptions[0].text"
+    wait_until(lambda: window.script(chosen) == "Horn: all alarms", "the choice to be undone")
+    window.choose("Horn on this PC", "Horn: critical")
+    window.wait_for("need no PIN", KEYPAD)
+    window.keys(*"2468", "Enter")
+    wait_until(lambda: "the horn is now: critical" in (plant.folder / "logs/floorwatch.log").read_text(), "the log")
+
+    window.call("session_open", mode="demo")
+    window.wait_for("Demo", "footer")
+    window.choose("Horn on this PC", "Horn: off")
+    window.wait_for("No horn", "header")
+    window.call("session_open", mode="plant")
+    window.wait_for("1 of 1 up", "footer")
+    assert window.script(chosen) == "Horn: critical"
+
+
 def test_it_can_be_locked_again_while_the_gateway_cannot_start(launch, plant):
     (plant.folder / "site.toml").write_text("[gateway\n")
     window = launch("--dir", plant.folder)

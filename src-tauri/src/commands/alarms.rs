@@ -5,8 +5,8 @@ use std::time::Duration;
 use floorwatch_engine::alarms::{
     AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, JournalFilter, JournalPage, RouteStatus, Signature,
 };
-use floorwatch_engine::model::Stamp;
 use floorwatch_engine::model::edit::{self, NotifyForm};
+use floorwatch_engine::model::{Severity, Stamp};
 use serde::Serialize;
 use tauri::{AppHandle, Manager, State};
 use tauri_plugin_notification::NotificationExt;
@@ -30,6 +30,7 @@ pub fn handler() -> impl Fn(tauri::ipc::Invoke) -> bool {
         alarms_take_out_of_service,
         alarms_release,
         alarms_silence,
+        alarms_allow_horn,
         alarms_routes,
         alarms_save_route,
         alarms_remove_route,
@@ -123,6 +124,13 @@ async fn alarms_take_out_of_service(session: State<'_, Session>, key: AlarmKey, 
 #[tauri::command]
 async fn alarms_release(session: State<'_, Session>, key: AlarmKey, by: Signature) -> Reply<()> {
     session.with(move |engine| Ok(engine.alarms().release(&key, &by)?)).await
+}
+
+/// The page keeps the horn's settings, and changes them only once this has let it.
+#[tauri::command]
+fn alarms_allow_horn(level: Option<Severity>, remote: bool) {
+    let level = level.map_or("off", Severity::name);
+    tracing::info!("the horn is now: {level}; for other gateways' alarms: {}", if remote { "on" } else { "off" });
 }
 
 #[tauri::command]

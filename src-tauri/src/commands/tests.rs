@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{OPEN, is_open};
 use crate::session::Session;
 
-const GUARDED: &str = "alarms_take_out_of_service alarms_save_route alarms_remove_route alarms_test_route \
+const GUARDED: &str = "alarms_allow_horn alarms_take_out_of_service alarms_save_route alarms_remove_route alarms_test_route \
     backup_save backup_choose backup_restore backup_support \
     fleet_forget fleet_save_watching fleet_save_standby \
     pin_in_use pin_set pin_remove \

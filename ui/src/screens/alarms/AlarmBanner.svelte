@@ -3,6 +3,7 @@
   import Check from '@lucide/svelte/icons/check';
   import CircleCheck from '@lucide/svelte/icons/circle-check';
   import VolumeOff from '@lucide/svelte/icons/volume-off';
+  import { untrack } from 'svelte';
   import Button from '$components/Button.svelte';
   import type { Overview } from '$generated/Overview';
   import { Action } from '$lib/action.svelte';
@@ -17,6 +18,7 @@
   import { SEVERITIES, deviceWord, stands, stateWord } from './words';
 
   let { overview }: { overview: Overview } = $props();
+  horn.load(untrack(() => overview.demo));
   /** The last call of another gateway that was silenced. */
   let silenced = $state(0);
   let request = $state.raw<Request>();
@@ -95,7 +97,7 @@
     title={horn.level === 'off' ? 'The horn is off on this PC' : silencing.error}
     onclick={silence}
   >
-    Silence
+    {horn.level === 'off' ? 'No horn' : 'Silence'}
   </Button>
   <Button
     icon={Check}

@@ -12,7 +12,7 @@
   import AlarmHistory from './AlarmHistory.svelte';
   import AlarmList from './AlarmList.svelte';
   import AlarmStatistics from './AlarmStatistics.svelte';
-  import { HORN_LEVELS, horn, sample } from './horn.svelte';
+  import { HORN_LEVELS, horn, type HornLevel, sample } from './horn.svelte';
   import { RANGES, deviceWord } from './words';
 
   let { fleet }: { fleet: FleetBrief | null } = $props();
@@ -29,6 +29,12 @@
   const tab = $derived(tabs.find(({ value }) => value === route?.tab)?.value ?? 'active');
   const device = $derived(route?.device);
   let hours = $state(24);
+  let level = $derived(horn.level);
+
+  async function setHorn(to: HornLevel): Promise<void> {
+    if (await horn.change({ level: to })) sample(to);
+    else level = horn.level;
+  }
 </script>
 
 <Screen title="Alarms">
@@ -53,7 +59,7 @@
           No sound
         </Badge>
       {/if}
-      <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={horn.level} onchange={sample} />
+      <Select compact label="Horn on this PC" options={HORN_LEVELS} bind:value={level} onchange={setHorn} />
     {/if}
   {/snippet}
 

@@ -1,4 +1,5 @@
 import type { Severity } from '$generated/Severity';
+import { invoke } from '$lib/invoke';
 import { SEVERITIES } from './words';
 
 export type HornLevel = Severity | 'off';
@@ -24,26 +25,39 @@ const WARM_UP_MS = 4000;
 const RETRY_MS = 60_000;
 
 let mute = $state(false);
-let level = $state(HORN_LEVELS.find(({ value }) => value === localStorage.getItem('horn'))?.value ?? 'low');
-
-let remote = $state(localStorage.getItem('horn-remote') !== 'off');
+let level = $state<HornLevel>('low');
+let remote = $state(true);
+let isKept = true;
 
 export const horn = {
+  /** Takes up this PC's settings. What is changed in the demo is forgotten with it. */
+  load(demo: boolean): void {
+    level = HORN_LEVELS.find(({ value }) => value === localStorage.getItem('horn'))?.value ?? 'low';
+    remote = localStorage.getItem('horn-remote') !== 'off';
+    isKept = !demo;
+  },
+  /** It needs the PIN. Without that it changes nothing, and gives false. */
+  async change(to: { level?: HornLevel; remote?: boolean }): Promise<boolean> {
+    const wanted = { level, remote, ...to };
+    try {
+      await invoke('alarms_allow_horn', { level: wanted.level === 'off' ? null : wanted.level, remote: wanted.remote });
+    } catch {
+      return false;
+    }
+    ({ level, remote } = wanted);
+    if (isKept) {
+      localStorage.setItem('horn', level);
+      localStorage.setItem('horn-remote', remote ? 'on' : 'off');
+    }
+    return true;
+  },
   /** Whether other gateways' alarms sound here too. */
   get remote(): boolean {
     return remote;
   },
-  set remote(on: boolean) {
-    remote = on;
-    localStorage.setItem('horn-remote', on ? 'on' : 'off');
-  },
   /** The least severity that sounds on this PC. */
   get level(): HornLevel {
     return level;
-  },
-  set level(to: HornLevel) {
-    level = to;
-    localStorage.setItem('horn', to);
   },
   /** The last attempt to sound failed. */
   get mute(): boolean {

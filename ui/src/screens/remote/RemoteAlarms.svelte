@@ -31,7 +31,7 @@
 <div class="row">
   <p class="muted small grow">These are acknowledged and shelved at their own gateway.</p>
   {#if !machine}
-    <Switch label="Sound the horn here" bind:checked={horn.remote} />
+    <Switch label="Sound the horn here" checked={horn.remote} onchange={(remote) => horn.change({ remote })} />
     <Search label="Search remote alarms" bind:value={search} />
   {/if}
 </div>

@@ -159,10 +159,11 @@ def test_a_kiosk_closes_only_by_quitting_and_starts_at_login_as_it_is(own, shell
     echo.write_text(entry.read_text().replace(f'"{program("floorwatch")}"', 'printf "[%%s]"'))
     assert shell.ask("gio", "launch", str(echo)) == f"[--kiosk][--dir][{folder}]"
 
-    entry.write_text(entry.read_text().replace("Halle", "Hall"))
-    window.wait_for("Another Floorwatch starts at login")
-    window.press("Start at login")
-    window.wait_for("At login it runs")
+    for ours, other in [("Halle", "Hall"), ("--kiosk", "--minimized")]:
+        entry.write_text(entry.read_text().replace(ours, other))
+        window.wait_for("starts in another way at login")
+        window.press("Start at login")
+        window.wait_for("At login it runs")
     window.press("Start at login")
     wait_until(lambda: not entry.exists(), "the entry to go")
     entry.mkdir()

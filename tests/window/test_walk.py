@@ -272,4 +272,5 @@ def test_everything_failing(walk, gateway, plc, broker, own, tmp_path, monkeypat
     tour.stop("disk full", "Readings cannot be stored")
     tour.visit("alarms", "Storage failed")
     tour.peek("Details of Storage failed", "This gateway")
+    tour.peek("Quit Floorwatch", "Storage is failing")
     tour.visit("setup", "until site.toml is mended")

@@ -24,6 +24,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tauri::Manager;
 use tauri::ipc::{Invoke, InvokeBody};
+pub use wizard::close_wizard;
 
 use crate::session::{Mode, Session};
 

@@ -71,6 +71,11 @@ async fn ask<T: Send + 'static>(
     session.blocking(|_| Ok(work(&*opened()?)?)).await
 }
 
+/// It blocks until every probe and trial has ended.
+pub fn close_wizard() {
+    *OPEN.lock() = None;
+}
+
 fn opened() -> Reply<Arc<Commissioner>> {
     OPEN.lock().clone().ok_or_else(|| Failure::new("The wizard has been closed. Open it again."))
 }
@@ -104,7 +109,7 @@ async fn wizard_open(session: State<'_, Session>) -> Reply<()> {
 #[tauri::command]
 async fn wizard_close(session: State<'_, Session>, keep_passwords: bool) -> Reply<()> {
     let close = |_: &Session| {
-        *OPEN.lock() = None;
+        close_wizard();
         Ok(())
     };
     session.blocking(close).await?;

@@ -23,7 +23,7 @@ pub struct Login {
 pub struct LoginStatus {
     /// This program starts, on this data folder.
     on: bool,
-    /// What does start. While `on` is false, it is another program's or folder's.
+    /// What does start. While `on` is false, it is another program's, folder's or mode's.
     command: Option<String>,
 }
 
@@ -36,7 +36,8 @@ impl Login {
     pub fn status(&self) -> LoginStatus {
         let command = entry::read();
         let is_ours = |mode: &&str| self.command(mode).is_ok_and(|ours| Some(ours) == command);
-        LoginStatus { on: MODES.iter().any(is_ours), command }
+        // An entry that starts minimized would not bring a kiosk back.
+        LoginStatus { on: MODES[usize::from(self.kiosk)..].iter().any(is_ours), command }
     }
 
     pub fn set(&self, on: bool) -> io::Result<()> {

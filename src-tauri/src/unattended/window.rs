@@ -91,10 +91,11 @@ fn close(app: &AppHandle) {
     if app.state::<Unattended>().presence == Presence::Kiosk || is_idle() {
         return quit::ask(app);
     }
-    let body = if put_away(app) {
-        "It watches your machines from the tray. Its icon there has Show and Quit."
-    } else {
-        "It watches your machines while minimized. To stop it, press Quit in its window."
+    let is_demo = app.state::<Session>().engine().is_some_and(|engine| engine.demo().is_some());
+    let body = match put_away(app) {
+        _ if is_demo => "Only the demo runs. No real machine is watched.",
+        true => "It watches your machines from the tray. Its icon there has Show and Quit.",
+        false => "It watches your machines while minimized. To stop it, press Quit in its window.",
     };
     EXPLAINED.call_once(|| drop(app.notification().builder().title("Floorwatch is still running").body(body).show()));
 }
@@ -115,6 +116,8 @@ fn put_away(app: &AppHandle) -> bool {
 /// Loads the page again. With `anew` the whole window is replaced, and opens on the first screen in case the last one
 /// was the cause. It waits for the main thread.
 pub fn revive(app: &AppHandle, anew: bool) -> tauri::Result<()> {
+    // Its draft has gone with the page, and its trial would poll a machine unseen.
+    crate::commands::close_wizard();
     let (mut away, mut maximized) = (app.state::<Unattended>().in_tray.load(Ordering::Relaxed), false);
     if let Some(old) = find(app) {
         // A hung process would not end by being asked.

@@ -3,14 +3,17 @@
   import Button from '$components/Button.svelte';
   import Dialog from '$components/Dialog.svelte';
   import Notice from '$components/Notice.svelte';
+  import type { Buffers } from '$generated/Buffers';
   import type { SessionStatus } from '$generated/SessionStatus';
   import { Action } from '$lib/action.svelte';
   import { invoke } from '$lib/invoke';
+  import { poll } from '$lib/poll.svelte';
   import { hasUnsavedDraft } from '../wizard/session';
 
   let { status, onclose }: { status: SessionStatus | undefined; onclose: () => void } = $props();
   const quit = new Action();
   const draft = hasUnsavedDraft();
+  const buffers = poll(() => invoke<Buffers>('view_buffers'), 1000);
 
   // The words hold still while the gateway stops.
   let shown = $state.raw(untrack(() => status));
@@ -31,7 +34,13 @@
       <strong>Polling and alarms stop.</strong> Until Floorwatch is started again, this PC reads no machine, sounds no horn
       and sends no notification.
     </p>
-    <p class="muted">Everything read so far is stored. What waits for a broker is sent after the next start.</p>
+    {#if buffers.value?.store.write_error}
+      <Notice title="Storage is failing">
+        Alarm events and readings that wait in memory are lost if you quit. Free some space first, or check the disk.
+      </Notice>
+    {:else}
+      <p class="muted">Everything read so far is stored. What waits for a broker is sent after the next start.</p>
+    {/if}
   {/if}
   {#if draft}
     <Notice tone="medium" title="A machine is not saved">Its draft in the wizard is lost if you quit.</Notice>

@@ -65,7 +65,7 @@
         {#if pc.login.on}
           <p class="muted small">At login it runs <code>{pc.login.command}</code></p>
         {:else if pc.login.command}
-          <Notice tone="neutral" title="Another Floorwatch starts at login">
+          <Notice tone="neutral" title="Floorwatch starts in another way at login">
             Turning this on replaces <code>{pc.login.command}</code>
           </Notice>
         {/if}

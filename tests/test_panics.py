@@ -120,7 +120,7 @@ def test_an_alarm_edge_outlives_one_panic_and_is_counted_after_two(gateway, subs
     plc.set(0, 1)
     wait_until(lambda: gateway.log().count("to panic") >= before + 2, "both tries")
     (panics / point).rmdir()
-    wait_until(lambda: subscriber.json("status")[-1]["uplink"]["dropped_events"], "the loss to be counted")
+    wait_until(lambda: subscriber.json("status")[-1]["buffer"]["dropped_events"], "the loss to be counted")
 
 
 def test_an_uplink_starts_again(subscriber, start, panics):

@@ -43,7 +43,12 @@
     <Frame overview={status.overview} lost={session.lost} onopen={open} />
   {/key}
 {:else if status.phase === 'welcome'}
-  <Welcome folder={status.folder} holdsReadings={status.holds_readings} ondemo={() => open('demo')} onstart={(screen) => open('plant', screen)} />
+  <Welcome
+    folder={status.folder}
+    holdsReadings={status.holds_readings}
+    ondemo={() => open('demo')}
+    onstart={(screen) => open('plant', screen)}
+  />
 {:else}
   <StartFailed failure={status.failure} onopen={open} />
 {/if}

@@ -33,7 +33,8 @@
   {#if holdsReadings}
     <Notice tone="medium" title="This PC holds readings, but its settings are gone">
       Put <code>site.toml</code> back into <code>{folder}</code>, where <code>site.toml.previous</code> or
-      <code>before-restore</code> may have it. Setting up anew drops what waits for a broker, and history older than 30 days.
+      <code>before-restore</code> may have it. Setting up anew drops what waits for a broker, and history older than 30
+      days.
       {#snippet actions()}<Button onclick={() => onstart('fleet')}>Look again</Button>{/snippet}
     </Notice>
   {/if}

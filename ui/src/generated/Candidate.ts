@@ -16,10 +16,6 @@ address_base: number | null, byte_order: ByteOrder, label: string, is_current: b
  */
 tied: boolean, 
 /**
- * Its share, from 0 to 1, if one of the candidates is right.
- */
-confidence: number, 
-/**
  * How many of its values are.
  */
 plausible: number, values: Array<CandidateValue>, };

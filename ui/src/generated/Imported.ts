@@ -13,7 +13,7 @@ sheets: Array<string>,
 /**
  * The one that was read, or `*`.
  */
-sheet: string | null, header_line: number | null, 
+sheet: string | null, 
 /**
  * Empty for Studio 5000's files, whose layout is fixed.
  */
@@ -23,9 +23,9 @@ columns: Array<ImportColumn>, questions: Array<ImportQuestion>,
  */
 profile: WrittenProfile | null, 
 /**
- * Neither the file nor the options state these, and they matter.
+ * Neither the file nor the options state it, and it matters.
  */
-assumed_base: boolean, assumed_byte_order: boolean, warnings: Array<ImportNote>, left_out: Array<ImportNote>, 
+assumed_base: boolean, warnings: Array<ImportNote>, left_out: Array<ImportNote>, 
 /**
  * Titles, section lines and repeated headers.
  */

@@ -6,6 +6,6 @@ export type LoginStatus = {
  */
 on: boolean, 
 /**
- * What does start. While `on` is false, it is another program's or folder's.
+ * What does start. While `on` is false, it is another program's, folder's or mode's.
  */
 command: string | null, };

@@ -4,4 +4,4 @@ export type OpcUaEndpoint = {
 /**
  * The link's `security` keyword.
  */
-security: string, policy: string, takes_anonymous: boolean, takes_password: boolean, };
+security: string, policy: string, takes_anonymous: boolean, };

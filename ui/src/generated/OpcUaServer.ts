@@ -6,7 +6,7 @@ export type OpcUaServer = {
 /**
  * For the link: the host and port that were probed, with the path that the server advertises.
  */
-url: string, application_name: string, application_uri: string, 
+url: string, application_name: string, 
 /**
  * Those that Floorwatch can use, the best protected first.
  */

@@ -2,4 +2,8 @@
 import type { Overview } from "./Overview";
 import type { StartFailure } from "./StartFailure";
 
-export type SessionStatus = { "phase": "starting" } | { "phase": "welcome", folder: string, } | { "phase": "running", overview: Overview, } | { "phase": "failed", failure: StartFailure, };
+export type SessionStatus = { "phase": "starting" } | { "phase": "welcome", folder: string, 
+/**
+ * A gateway has run there all the same.
+ */
+holds_readings: boolean, } | { "phase": "running", overview: Overview, } | { "phase": "failed", failure: StartFailure, };

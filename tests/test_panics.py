@@ -24,9 +24,9 @@ def panics(tmp_path):
 def start(gateway, broker, subscriber, counter, panics):
     """Starts the gateway with a bystander, none of whose readings may be lost or sent under two numbers."""
 
-    def start():
+    def start(**uplink):
         gateway.expects_panics = True
-        gateway.add_uplink(broker.port, status_interval=1)
+        gateway.add_uplink(broker.port, **uplink)
         gateway.add_device("bystander", counter.reach(response_timeout_ms=9000), [counter.tag()])
         gateway.start({"FLOORWATCH_PANICS": str(panics)})
         wait_for_all(counter, lambda: subscriber.values("bystander", "count"))
@@ -103,24 +103,27 @@ def test_a_panic_that_repeats_is_told_and_costs_no_reading(subscriber, start, pa
     Alarms(subscriber, "$gateway").expect(f"Internal fault: {part}", "raised")
 
 
-@pytest.mark.parametrize("point", ["alarms", "journalling"])
-def test_an_alarm_edge_outlives_one_panic_and_is_counted_after_two(gateway, subscriber, plc, start, panics, point):
+@pytest.mark.parametrize(("point", "part"), [("alarms", "alarms"), ("journalling", "store")])
+def test_an_alarm_edge_outlives_one_panic_and_is_counted_after_two(
+    gateway, subscriber, plc, start, panics, point, part
+):
     gateway.add_device("plc", plc.reach(), [holding("word", 0)], {"alarms": [{"name": "Jam", "tag": "word"}]})
-    start()
+    start(status_interval=1)
     alarms = Alarms(subscriber, "plc")
     plc.set(0, 1)
     alarms.expect("Jam", "raised")
     (panics / point).touch()
     plc.set(0, 0)
     alarms.expect("Jam", "raised cleared")
-    assert not (panics / point).exists()
+    Alarms(subscriber, "$gateway").expect(f"Internal fault: {part}", "raised")
 
-    before = gateway.log().count("to panic")
+    def dropped():
+        return subscriber.json("status")[-1]["buffer"]["dropped_events"]
+
+    assert dropped() == 0
     (panics / point).mkdir()
     plc.set(0, 1)
-    wait_until(lambda: gateway.log().count("to panic") >= before + 2, "both tries")
-    (panics / point).rmdir()
-    wait_until(lambda: subscriber.json("status")[-1]["buffer"]["dropped_events"], "the loss to be counted")
+    wait_until(dropped, "the loss to be counted")
 
 
 def test_an_uplink_starts_again(subscriber, start, panics):

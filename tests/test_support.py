@@ -123,7 +123,8 @@ def test_beside_a_failing_gateway_it_tells_why_and_hides_what_the_log_let_slip(o
     plc.stop()
     gateway.start()
     wait_until(lambda: "plc" in gateway.cli("export", "alarms", code=None).stdout, "the link's alarm")
-    wait_until(lambda: "create it, with the secret" in gateway.log(), "the uplink to fail")
+    wait_until(lambda: "the secret's file does not exist" in gateway.log(), "the uplink to fail")
+    assert "zq7-in-place" not in gateway.log()
     files = bundle(gateway.folder, tmp_path)
     about = json.loads(files["about.json"])
     assert about["floorwatch"] == cli("--version").stdout.split()[1] and about["os"] == "linux"
@@ -131,8 +132,11 @@ def test_beside_a_failing_gateway_it_tells_why_and_hides_what_the_log_let_slip(o
     assert ("plc", "$link") in {(it["device"], it["alarm"]) for it in json.loads(files["alarms.json"])["events"]}
     assert "is running on" in files["logs/floorwatch.log"]
 
-    # Once the mistake is mended, only the old log knows it.
+    # An older version logged the path. Once the mistake is mended, only that log knows it.
     gateway.stop()
+    old_line = "plant: /data/zq7-in-place-of-its-file does not exist; create it, with the secret as its only line\n"
+    with (gateway.folder / "logs/floorwatch.log").open("a") as log:
+        log.write(old_line)
     del gateway.site["uplink"]
     gateway.save()
     bundle(gateway.folder, tmp_path)

@@ -102,7 +102,7 @@ def test_the_horn_is_turned_off_only_with_it_and_never_by_the_demo(launch, plant
     wait_until(lambda: "the horn is now: critical" in (plant.folder / "logs/floorwatch.log").read_text(), "the log")
 
     window.call("session_open", mode="demo")
-    window.wait_for("Demo", "footer")
+    window.wait_for("DEMO", "footer")
     window.choose("Horn on this PC", "Horn: off")
     window.wait_for("No horn", "header")
     window.call("session_open", mode="plant")

@@ -124,7 +124,7 @@ fn hide_pem_blocks(mut rest: &str) -> String {
     shown + rest
 }
 
-/// The message for a secret file that is missing gives its name, which is the secret if that was typed in its place.
+/// Older logs give the name of a secret file that is missing, which is the secret if that was typed in its place.
 fn hide_missing_file(line: &str) -> String {
     let Some(end) = line.find(" does not exist; create it, with the secret") else { return line.to_owned() };
     let start = line[..end].find(['/', '\\']).unwrap_or(0);

@@ -16,15 +16,16 @@ from window import Desktop, Window
 TARGET_MS = 300
 ROUNDS = 9
 TAGS = "&".join(f"device=m{machine}&tag=t{tag}" for machine in range(2) for tag in range(4))
-# The month ended an hour ago, so the shortest span is empty, and only the longest draws thousands of segments.
+# The month ended an hour ago, so the shortest span is empty, and only the longest draws thousands of strokes and bars.
 TIME_THE_MONTH = """
 const done = arguments[0];
-const {lineTo} = Path2D.prototype;
-let segments = 0;
-Path2D.prototype.lineTo = function (...point) { segments++; lineTo.apply(this, point); };
+const {lineTo, rect} = Path2D.prototype;
+let marks = 0;
+const counted = (draw) => function (...place) { marks++; draw.apply(this, place); };
+Object.assign(Path2D.prototype, {lineTo: counted(lineTo), rect: counted(rect)});
 const clicked = performance.now();
-const finish = () => { Path2D.prototype.lineTo = lineTo; done(performance.now() - clicked); };
-const look = () => requestAnimationFrame(segments > 4000 ? finish : look);
+const finish = () => { Object.assign(Path2D.prototype, {lineTo, rect}); done(performance.now() - clicked); };
+const look = () => requestAnimationFrame(marks > 4000 ? finish : look);
 document.querySelector('[aria-label=Span] > :last-child').click();
 look();
 """

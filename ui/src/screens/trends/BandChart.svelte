@@ -3,7 +3,7 @@
   import type uPlot from 'uplot';
   import Chart from '$components/Chart.svelte';
   import { seriesColour, timeAxis } from '$lib/chart';
-  import { FRAME, MARGIN, trace } from './drawing';
+  import { FRAME, LINE_WIDTH, MARGIN, trace } from './drawing';
   import { type Band, formatTicks, limitsOf, pointAt } from './lines';
   import { fractionAt, type Period } from './period';
 
@@ -32,10 +32,9 @@
       {},
       ...colours.split(' ').map((stroke, index) => ({
         stroke,
-        fill: boolean ? `${stroke}33` : undefined,
-        width: 1.75,
+        width: LINE_WIDTH,
         points: { show: false },
-        paths: (plot: uPlot) => (band.pens[index] ? trace(plot, band.pens[index].line) : null),
+        paths: (plot: uPlot) => (band.pens[index] ? trace(plot, band.pens[index].line, stroke) : null),
       })),
     ],
   });

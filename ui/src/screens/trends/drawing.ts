@@ -1,5 +1,9 @@
 import type uPlot from 'uplot';
 import type { TrendLine } from '$generated/TrendLine';
+import type { TrendSegment } from '$generated/TrendSegment';
+import { outline, type Spot } from './outline';
+
+export const LINE_WIDTH = 1.75;
 
 /** Every band and the time axis leave the same room at each side, so that their times line up. */
 export const MARGIN = { left: 68, right: 16, top: 24, bottom: 4 };
@@ -15,31 +19,45 @@ export const FRAME = {
  * Draws a line from its own segments. uPlot's table of shared times cannot hold lines that were read at different
  * moments, nor one that doubles back because the clock was set back.
  */
-export function trace(plot: uPlot, line: TrendLine): uPlot.Series.Paths {
-  const [stroke, fill] = [new Path2D(), new Path2D()];
-  const [left, right] = [plot.bbox.left - 1e5, plot.bbox.left + plot.bbox.width + 1e5];
-  const xOf = (at: number): number => Math.max(left, Math.min(right, plot.valToPos(at, 'x', true)));
-  const yOf = (value: number): number => plot.valToPos(value, 'y', true);
-  for (const { times_ms, values } of line.segments) {
-    const path = new Path2D();
-    let [x, y] = [xOf(times_ms[0] ?? 0), yOf(Number(values[0]))];
-    const startX = x;
-    // A lone reading still leaves a mark.
-    path.moveTo(x - 0.5, y);
-    for (const [index, at] of times_ms.entries()) {
-      x = xOf(at);
-      if (line.stepped) path.lineTo(x, y);
-      y = yOf(Number(values[index]));
-      path.lineTo(x, y);
+export function trace(plot: uPlot, line: TrendLine, colour: string): uPlot.Series.Paths {
+  const [stroke, solid, shade] = [new Path2D(), new Path2D(), new Path2D()];
+  const columnWidth = Math.round(LINE_WIDTH * devicePixelRatio);
+  const ground = plot.valToPos(0, 'y', true);
+  for (const segment of line.segments) {
+    const spots = spotsOf(plot, segment, line.stepped);
+    const { strokes, bars } = outline(spots, columnWidth);
+    for (const run of strokes) {
+      run.forEach(({ x, y }, index) => (index === 0 ? stroke.moveTo(x, y) : stroke.lineTo(x, y)));
     }
-    stroke.addPath(path);
+    for (const { left, top, bottom } of bars) {
+      solid.rect(left, Math.round(top - columnWidth / 2), columnWidth, Math.round(bottom - top) + columnWidth);
+    }
     if (line.boolean) {
-      path.lineTo(x, yOf(0));
-      path.lineTo(startX, yOf(0));
-      fill.addPath(path);
+      shade.moveTo(spots[0]?.x ?? 0, ground);
+      for (const { x, y } of spots) shade.lineTo(x, y);
+      shade.lineTo(spots.at(-1)?.x ?? 0, ground);
     }
   }
   const clip = new Path2D();
   clip.rect(plot.bbox.left, plot.bbox.top, plot.bbox.width, plot.bbox.height);
+  const fill = new Map([
+    [`${colour}33`, shade],
+    [colour, solid],
+  ]);
   return { stroke, fill, clip, flags: 3 };
+}
+
+function spotsOf(plot: uPlot, { times_ms, values }: TrendSegment, stepped: boolean): Spot[] {
+  const [left, right] = [plot.bbox.left - 1e5, plot.bbox.left + plot.bbox.width + 1e5];
+  const spots: Spot[] = [];
+  for (const [index, at] of times_ms.entries()) {
+    const x = Math.max(left, Math.min(right, plot.valToPos(at, 'x', true)));
+    const y = plot.valToPos(Number(values[index]), 'y', true);
+    const before = spots.at(-1);
+    // A lone reading still leaves a mark.
+    if (!before) spots.push({ x: x - 0.5, y });
+    else if (stepped) spots.push({ x, y: before.y });
+    spots.push({ x, y });
+  }
+  return spots;
 }

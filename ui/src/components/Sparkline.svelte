@@ -1,5 +1,5 @@
 <script lang="ts">
-  import { sparklinePath } from '$lib/sparkline';
+  import { BOX, sparklinePath } from '$lib/sparkline';
 
   interface Props {
     /** Evenly spaced, oldest first; null where there was no good reading. */
@@ -11,7 +11,7 @@
   let { points, stepped = false, height = 18 }: Props = $props();
 </script>
 
-<svg viewBox="0 0 100 100" preserveAspectRatio="none" {height} aria-hidden="true">
+<svg viewBox="0 0 {BOX.width} {BOX.height}" preserveAspectRatio="none" {height} aria-hidden="true">
   <path d={sparklinePath(points, stepped)} />
 </svg>
 

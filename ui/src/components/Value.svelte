@@ -1,6 +1,7 @@
 <!-- @component A reading and its unit. One that is bad or stale is struck out, and says why and how old it is. -->
 <script lang="ts">
   import type { Quality } from '$generated/Quality';
+  import { ownDirection } from '$lib/direction';
   import { formatAge } from '$lib/format';
   import { QUALITIES } from '$lib/quality';
 
@@ -34,7 +35,9 @@
     <span>—</span>
   {/if}
   <span class="unit" style:min-width={unitWidth && `${unitWidth.least}px`}>
-    <span class="truncate" dir="auto" title={unit} style:max-width={unitWidth && `${unitWidth.most}px`}>{unit}</span>
+    <span class="truncate" {@attach ownDirection} title={unit} style:max-width={unitWidth && `${unitWidth.most}px`}>
+      {unit}
+    </span>
   </span>
 </span>
 

@@ -104,6 +104,7 @@
     flex-direction: column;
   }
   header {
+    contain: strict;
     position: relative;
     display: grid;
     height: 56px;

@@ -2,7 +2,7 @@
   import Cloud from '@lucide/svelte/icons/cloud';
   import CloudOff from '@lucide/svelte/icons/cloud-off';
   import Factory from '@lucide/svelte/icons/factory';
-  import type { Snippet } from 'svelte';
+  import { type Snippet, untrack } from 'svelte';
   import type { Overview } from '$generated/Overview';
   import { now } from '$lib/clock';
   import { formatCount, formatDate, formatTime, plural } from '$lib/format';
@@ -13,7 +13,11 @@
   const { devices_up: up, devices_total: total } = $derived(overview);
   const standingBy = $derived(overview.standby?.polling === false);
   const uplinks = $derived(uplinkLine(overview.uplinks));
-  const waiting = $derived(overview.uplinks.reduce((sum, uplink) => sum + uplink.pending_values, 0));
+  // With the clock, since a busy gateway's count would flicker at each answer.
+  const waiting = $derived.by(() => {
+    now();
+    return untrack(() => overview.uplinks.reduce((sum, uplink) => sum + uplink.pending_values, 0));
+  });
   const Icon = $derived(uplinks.abnormal || overview.uplinks.length === 0 ? CloudOff : Cloud);
 </script>
 
@@ -46,7 +50,9 @@
 </footer>
 
 <style>
+  /* Without `contain`, each tick of the clock has WebKit paint the whole window. */
   footer {
+    contain: strict;
     display: flex;
     height: calc(var(--touch) + 1px);
     flex: none;

@@ -1,19 +1,26 @@
 /** A signal that moves by less than this share of its size is drawn that flat, so that noise does not look like news. */
 const LEAST_SPAN = 0.04;
+/** Whole numbers are much quicker to write and to parse. */
+export const BOX = { width: 1000, height: 100 };
 
-/** An SVG path in a box of 100 by 100. A null breaks the line. */
+/** An SVG path in `BOX`. A null breaks the line. */
 export function sparklinePath(points: readonly (number | null)[], stepped = false): string {
-  const known = points.filter((point) => point !== null);
-  const [low, high] = [Math.min(...known), Math.max(...known)];
+  let [low, high] = [Infinity, -Infinity];
+  for (const point of points) {
+    low = Math.min(low, point ?? low);
+    high = Math.max(high, point ?? high);
+  }
   const middle = low / 2 + high / 2;
   const span = Math.max(high - low, Math.abs(middle) * LEAST_SPAN) || 1;
-  return points
-    .map((point, index) => {
-      if (point === null) return '';
-      const x = ((index / Math.max(1, points.length - 1)) * 100).toFixed(1);
-      const y = (50 - ((point - middle) / span) * 100).toFixed(1);
-      if ((points[index - 1] ?? null) === null) return `M${x} ${y}h0`;
-      return stepped ? `H${x}V${y}` : `L${x} ${y}`;
-    })
-    .join('');
+  const levels = points.map((point) =>
+    point === null ? null : Math.round((0.5 - (point - middle) / span) * BOX.height),
+  );
+  let path = '';
+  levels.forEach((y, index) => {
+    const before = levels[index - 1] ?? null;
+    if (y === null || (y === before && y === levels[index + 1])) return;
+    const x = Math.round((index / Math.max(1, points.length - 1)) * BOX.width);
+    path += before === null ? `M${x} ${y}h0` : stepped ? `H${x}V${y}` : `L${x} ${y}`;
+  });
+  return path;
 }

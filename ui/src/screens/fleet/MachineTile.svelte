@@ -5,6 +5,7 @@
   import Sparkline from '$components/Sparkline.svelte';
   import Value from '$components/Value.svelte';
   import type { Tile } from '$generated/Tile';
+  import { ownDirection } from '$lib/direction';
   import { dotted, isolated, plural, sentence } from '$lib/format';
   import { readingQuality, readingText, tagLabel, trailOf } from '$lib/reading';
   import { href } from '$lib/route';
@@ -44,7 +45,7 @@
       {#if remote}
         <span class="muted" title="Remote: {origin}" data-remote><Network size={16} /></span>
       {/if}
-      <h3 class="grow truncate" dir="auto" title={machine.name}>
+      <h3 class="grow truncate" {@attach ownDirection} title={machine.name}>
         {machine.name}
         {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">
             {origin}
@@ -77,7 +78,7 @@
     <dl>
       {#each values as value (value.name)}
         {@const words = value.data_type === 'string' || value.array_len !== null}
-        <dt class="truncate" dir="auto" title={value.name}>{tagLabel(value.name)}</dt>
+        <dt class="truncate" {@attach ownDirection} title={value.name}>{tagLabel(value.name)}</dt>
         {#if !words}<dd class="trail">
             <Sparkline points={trailOf(value)} stepped={value.data_type === 'bool'} height={14} />
           </dd>{/if}

@@ -4,6 +4,7 @@
   import Value from '$components/Value.svelte';
   import VirtualList from '$components/VirtualList.svelte';
   import type { MachineView } from '$generated/MachineView';
+  import { ownDirection } from '$lib/direction';
   import { formatAge, formatDuration } from '$lib/format';
   import { QUALITIES } from '$lib/quality';
   import { readingQuality, readingText, trailOf } from '$lib/reading';
@@ -52,7 +53,7 @@
             : href({ screen: 'trends', tags: [{ device: machine.summary.name, tag: value.name }] })}
         >
           <div>
-            <p class="name truncate" dir="auto" title={value.name}>{value.name}</p>
+            <p class="name truncate" {@attach ownDirection} title={value.name}>{value.name}</p>
             <p class="address muted truncate">{tag.address} · {type}</p>
           </div>
           <div class="reading"><Value text={readingText(value, raw)} unit={value.unit} {quality} {stale} bare /></div>

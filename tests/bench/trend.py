@@ -19,12 +19,13 @@ TAGS = "&".join(f"device=m{machine}&tag=t{tag}" for machine in range(2) for tag 
 # The month ended an hour ago, so the shortest span is empty, and only the longest draws thousands of strokes and bars.
 TIME_THE_MONTH = """
 const done = arguments[0];
-const {lineTo, rect} = Path2D.prototype;
+const [path, canvas] = [Path2D.prototype, CanvasRenderingContext2D.prototype];
+const [{lineTo}, {fillRect}] = [path, canvas];
 let marks = 0;
 const counted = (draw) => function (...place) { marks++; draw.apply(this, place); };
-Object.assign(Path2D.prototype, {lineTo: counted(lineTo), rect: counted(rect)});
+[path.lineTo, canvas.fillRect] = [counted(lineTo), counted(fillRect)];
 const clicked = performance.now();
-const finish = () => { Object.assign(Path2D.prototype, {lineTo, rect}); done(performance.now() - clicked); };
+const finish = () => { [path.lineTo, canvas.fillRect] = [lineTo, fillRect]; done(performance.now() - clicked); };
 const look = () => requestAnimationFrame(marks > 4000 ? finish : look);
 document.querySelector('[aria-label=Span] > :last-child').click();
 look();

@@ -3,16 +3,15 @@
   import type uPlot from 'uplot';
   import Chart from '$components/Chart.svelte';
   import { seriesColour, timeAxis } from '$lib/chart';
-  import { FRAME, LINE_WIDTH, MARGIN, trace } from './drawing';
+  import { FRAME, MARGIN, trace } from './drawing';
   import { type Band, formatTicks, limitsOf, pointAt } from './lines';
   import { fractionAt, type Period } from './period';
 
   let { band, period, cursor }: { band: Band; period: Period; cursor: number | undefined } = $props();
 
   const limits = $derived(limitsOf(band));
-  const data = $derived<uPlot.AlignedData>([[period.from, period.to], ...band.pens.map(() => limits)]);
-  // Plain values, so that new readings alone do not make new options.
-  const colours = $derived(band.pens.map(({ colour }) => seriesColour(colour)).join(' '));
+  const data = $derived<uPlot.AlignedData>([[period.from, period.to], limits]);
+  // A plain value, so that new readings alone do not make new options.
   const boolean = $derived(band.boolean);
 
   const options = $derived<Omit<uPlot.Options, 'width' | 'height'>>({
@@ -28,15 +27,10 @@
             values: (_, ticks) => formatTicks(ticks),
           },
     ],
-    series: [
-      {},
-      ...colours.split(' ').map((stroke, index) => ({
-        stroke,
-        width: LINE_WIDTH,
-        points: { show: false },
-        paths: (plot: uPlot) => (band.pens[index] ? trace(plot, band.pens[index].line, stroke) : null),
-      })),
-    ],
+    series: [{}, { paths: () => null, points: { show: false } }],
+    hooks: {
+      draw: [(plot) => band.pens.forEach(({ line, colour }) => trace(plot, line, seriesColour(colour)))],
+    },
   });
 
   const dots = $derived(

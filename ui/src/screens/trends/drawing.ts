@@ -3,7 +3,7 @@ import type { TrendLine } from '$generated/TrendLine';
 import type { TrendSegment } from '$generated/TrendSegment';
 import { outline, type Spot } from './outline';
 
-export const LINE_WIDTH = 1.75;
+const LINE_WIDTH = 1.75;
 
 /** Every band and the time axis leave the same room at each side, so that their times line up. */
 export const MARGIN = { left: 68, right: 16, top: 24, bottom: 4 };
@@ -19,18 +19,26 @@ export const FRAME = {
  * Draws a line from its own segments. uPlot's table of shared times cannot hold lines that were read at different
  * moments, nor one that doubles back because the clock was set back.
  */
-export function trace(plot: uPlot, line: TrendLine, colour: string): uPlot.Series.Paths {
-  const [stroke, solid, shade] = [new Path2D(), new Path2D(), new Path2D()];
-  const columnWidth = Math.round(LINE_WIDTH * devicePixelRatio);
+export function trace(plot: uPlot, line: TrendLine, colour: string): void {
+  const { ctx: canvas, bbox: box } = plot;
+  const [stroke, shade] = [new Path2D(), new Path2D()];
+  const lineWidth = LINE_WIDTH * devicePixelRatio;
+  const columnWidth = Math.round(lineWidth);
   const ground = plot.valToPos(0, 'y', true);
+  canvas.save();
+  canvas.beginPath();
+  canvas.rect(box.left, box.top, box.width, box.height);
+  canvas.clip();
+  Object.assign(canvas, { fillStyle: colour, strokeStyle: colour, lineWidth, lineJoin: 'round' });
   for (const segment of line.segments) {
     const spots = spotsOf(plot, segment, line.stepped);
     const { strokes, bars } = outline(spots, columnWidth);
     for (const run of strokes) {
       run.forEach(({ x, y }, index) => (index === 0 ? stroke.moveTo(x, y) : stroke.lineTo(x, y)));
     }
+    // One by one, which is ten times quicker than as a path.
     for (const { left, top, bottom } of bars) {
-      solid.rect(left, Math.round(top - columnWidth / 2), columnWidth, Math.round(bottom - top) + columnWidth);
+      canvas.fillRect(left, Math.round(top - columnWidth / 2), columnWidth, Math.round(bottom - top) + columnWidth);
     }
     if (line.boolean) {
       shade.moveTo(spots[0]?.x ?? 0, ground);
@@ -38,13 +46,10 @@ export function trace(plot: uPlot, line: TrendLine, colour: string): uPlot.Serie
       shade.lineTo(spots.at(-1)?.x ?? 0, ground);
     }
   }
-  const clip = new Path2D();
-  clip.rect(plot.bbox.left, plot.bbox.top, plot.bbox.width, plot.bbox.height);
-  const fill = new Map([
-    [`${colour}33`, shade],
-    [colour, solid],
-  ]);
-  return { stroke, fill, clip, flags: 3 };
+  canvas.stroke(stroke);
+  canvas.globalAlpha = 0.2;
+  canvas.fill(shade);
+  canvas.restore();
 }
 
 function spotsOf(plot: uPlot, { times_ms, values }: TrendSegment, stepped: boolean): Spot[] {

@@ -40,6 +40,8 @@ struct Args {
 fn main() -> ExitCode {
     #[cfg(target_os = "linux")]
     draw_without_opengl();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    share_one_heap();
     let args = match Args::try_parse() {
         Ok(args) => args,
         // Also for --help and --version. On Windows, clap would print them to a console that the app does not have.
@@ -66,6 +68,20 @@ fn draw_without_opengl() {
         // SAFETY: this runs first in `main`, so no other thread can be reading the environment.
         unsafe { std::env::set_var(SWITCH, "1") };
     }
+}
+
+/// By default glibc spreads threads over many heaps, and each keeps the most that it ever held. The window's requests
+/// go to any thread, so the app would creep upwards until every heap had served the largest.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[allow(unsafe_code, reason = "the standard library cannot tune the allocator")]
+fn share_one_heap() {
+    use std::ffi::c_int;
+    const M_ARENA_MAX: c_int = -8;
+    unsafe extern "C" {
+        fn mallopt(setting: c_int, value: c_int) -> c_int;
+    }
+    // SAFETY: it takes two integers, and no other thread has started.
+    unsafe { mallopt(M_ARENA_MAX, 1) };
 }
 
 fn run(args: Args) -> Result<(), String> {

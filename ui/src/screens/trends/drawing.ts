@@ -8,7 +8,7 @@ const LINE_WIDTH = 1.75;
 /** Every band and the time axis leave the same room at each side, so that their times line up. */
 export const MARGIN = { left: 68, right: 16, top: 24, bottom: 4 };
 
-/** The two x values and each series' two y values are the limits of the axes, and nothing more. */
+/** The two x values and the one series' two y values are the limits of the axes, and nothing more. */
 export const FRAME = {
   ms: 1,
   cursor: { show: false },
@@ -36,7 +36,7 @@ export function trace(plot: uPlot, line: TrendLine, colour: string): void {
     for (const run of strokes) {
       run.forEach(({ x, y }, index) => (index === 0 ? stroke.moveTo(x, y) : stroke.lineTo(x, y)));
     }
-    // One by one, which is ten times quicker than as a path.
+    // One by one, which is much quicker than as a path.
     for (const { left, top, bottom } of bars) {
       canvas.fillRect(left, Math.round(top - columnWidth / 2), columnWidth, Math.round(bottom - top) + columnWidth);
     }

@@ -13,9 +13,10 @@ use floorwatch_uplink::{UplinkHandle, UplinkStatus};
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::Handle;
 
+use crate::edit::harms_nothing;
 use crate::machine::Machine;
 use crate::peers::Peers;
-use crate::plant::{Machines, Roster};
+use crate::plant::Machines;
 use crate::watch::FileWatch;
 
 pub(crate) struct Gateway {
@@ -71,7 +72,7 @@ impl Gateway {
         let before = self.configuration();
         let read_from = SystemTime::now();
         let loaded = load_site(&before.site.folder);
-        let acceptable = harms_nothing(&loaded, &before, &self.machines.roster());
+        let acceptable = harms_nothing(&loaded, &before);
         let LoadedSite { site, refused, problems, files } = loaded;
         *watch = FileWatch::new(files, read_from);
         log_problems(problems.iter().filter(|problem| !before.problems.contains(problem)));
@@ -170,18 +171,6 @@ impl Gateway {
         self.history.stop();
         self.store.close();
     }
-}
-
-/// An edit with mistakes is taken only where they lie in devices that are not running anyway.
-fn harms_nothing(loaded: &LoadedSite, before: &Configuration, running: &Roster) -> bool {
-    let Some(site) = &loaded.site else { return false };
-    if loaded.refused.iter().any(|refused| running.named(&refused.name).is_some()) {
-        return false;
-    }
-    // A newly refused device may be a running one whose name was damaged.
-    let newly_refused = loaded.refused.iter().any(|now| before.refused.iter().all(|then| then.name != now.name));
-    let still_listed = site.devices.iter().filter(|device| running.named(&device.name).is_some()).count();
-    !newly_refused || still_listed == running.all.len()
 }
 
 pub(crate) fn log_problems<'a>(problems: impl Iterator<Item = &'a Problem>) {

@@ -3,6 +3,7 @@
 pub mod backup;
 mod calls;
 pub mod commission;
+mod edit;
 mod engine;
 mod folder;
 mod gateway;

@@ -1,6 +1,5 @@
 //! The running parts, and how a configuration is applied to them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
@@ -14,7 +13,6 @@ use parking_lot::{Mutex, RwLock};
 use tokio::runtime::Handle;
 
 use crate::edit::harms_nothing;
-use crate::machine::Machine;
 use crate::peers::Peers;
 use crate::plant::Machines;
 use crate::watch::FileWatch;
@@ -103,31 +101,6 @@ impl Gateway {
         self.apply_peers(site, before);
         self.apply_duty(site);
         self.start_uplinks(site);
-    }
-
-    pub(crate) fn apply_devices(&self, site: &Site) {
-        let wanted: HashMap<_, _> =
-            site.devices.iter().filter(|device| device.enabled).map(|device| (device.name.as_str(), device)).collect();
-        let roster = self.machines.roster();
-        let is_unchanged = |machine: &&Arc<Machine>| {
-            machine.full_refresh == site.gateway.full_refresh
-                && wanted.get(machine.device.name.as_str()).is_some_and(|&device| *device == machine.device)
-        };
-        let (kept, changed): (Vec<_>, Vec<_>) = roster.all.iter().partition(is_unchanged);
-        // Every old poller stops first, so that a port is free before it is opened with new settings.
-        for machine in changed {
-            if wanted.contains_key(machine.device.name.as_str()) { machine.stop() } else { machine.retire() }
-        }
-        self.alarms.configure(site);
-        self.history.keep_devices(&wanted.keys().copied().collect::<Vec<_>>());
-        let kept: HashMap<_, _> = kept.into_iter().map(|machine| (machine.device.name.as_str(), machine)).collect();
-        let _runtime = self.polling.enter();
-        let machines = site.devices.iter().filter(|device| device.enabled).map(|device| {
-            let refresh = site.gateway.full_refresh;
-            let start = || Arc::new(Machine::start(device.clone(), refresh, &self.drivers, &self.store, &self.alarms));
-            kept.get(device.name.as_str()).map_or_else(start, |&machine| machine.clone())
-        });
-        self.machines.replace(machines.collect());
     }
 
     fn start_uplinks(&self, site: &Site) {

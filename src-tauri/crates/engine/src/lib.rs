@@ -12,6 +12,7 @@ mod machine;
 mod peers;
 pub mod pin;
 mod plant;
+mod polling;
 pub mod stop_signal;
 mod supervisor;
 pub mod support;

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use floorwatch_model::Stamp;
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension};
 use rusqlite_migration::{M, Migrations};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::StoreError;
+use crate::sqlite::{beside, layout, open_read_only};
 
 pub const DATABASE_FILE: &str = "floorwatch.db";
 
@@ -73,18 +74,13 @@ pub(crate) fn open_for_reading(path: &Path) -> Result<Connection, StoreError> {
     if !path.exists() {
         return Err(StoreError::Missing(path.to_owned()));
     }
-    let sql = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-    sql.busy_timeout(Duration::from_secs(5))?;
+    let sql = open_read_only(path)?;
     let found = layout(&sql)?;
     if found > MIGRATIONS.len() as i64 {
         return Err(StoreError::Newer { path: path.to_owned(), found, known: MIGRATIONS.len() });
     }
     sql.execute_batch("PRAGMA cache_size = -256")?;
     Ok(sql)
-}
-
-fn layout(sql: &Connection) -> rusqlite::Result<i64> {
-    sql.pragma_query_value(None, "user_version", |row| row.get(0))
 }
 
 pub(crate) fn load<T: DeserializeOwned>(sql: &Connection, document: Document) -> Result<Option<T>, StoreError> {
@@ -138,10 +134,4 @@ pub(crate) fn set_aside(path: &Path) -> Result<PathBuf, StoreError> {
     sql.set_db_config(DbConfig::SQLITE_DBCONFIG_RESET_DATABASE, true)?;
     sql.execute_batch("VACUUM")?;
     Ok(kept)
-}
-
-fn beside(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
 }

@@ -20,6 +20,16 @@ pub enum StoreError {
     Damaged(String),
     #[error("the disk is full. Free some space on it, or lower `buffer_mb` or the history's `max_mb`")]
     DiskFull,
+    #[error(
+        "the disk is too slow, or has stopped answering. Readings wait in memory, and a crash would lose them. \
+         Check the disk, and what else is using it"
+    )]
+    Stalled,
+    #[error(
+        "another program has locked the database. Readings wait in memory until it lets go. Close that program, \
+         and use `floorwatch-cli export` to read the data"
+    )]
+    Locked,
     #[error("the database failed: {0}. Check the folder's permissions and the free space on its disk")]
     Sqlite(rusqlite::Error),
     #[error("storing met an internal fault, and is being tried again. Please report it, with the log")]
@@ -31,6 +41,7 @@ impl From<rusqlite::Error> for StoreError {
         match error.sqlite_error_code() {
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::Damaged(error.to_string()),
             Some(ErrorCode::DiskFull) => Self::DiskFull,
+            Some(ErrorCode::DatabaseBusy) => Self::Locked,
             _ => Self::Sqlite(error),
         }
     }

@@ -27,6 +27,7 @@ pub(crate) struct Sequences {
 pub(crate) struct Batch {
     pub groups: Vec<Group>,
     pub bytes: usize,
+    /// When the first group was handed in.
     pub since: Option<Instant>,
     pub jobs: Vec<Box<dyn Job>>,
     /// Dropped once the commit has been tried, which wakes whoever waits for it.
@@ -43,6 +44,7 @@ impl Batch {
     }
 }
 
+#[derive(Default)]
 pub(crate) struct Inbox {
     pub batch: Batch,
     pub last_seq: HashMap<String, u64>,
@@ -50,12 +52,29 @@ pub(crate) struct Inbox {
     pub closing: bool,
     /// Set once the writer has taken its last batch.
     pub closed: bool,
+    /// Set once the writer has finished with that, or has been given up on.
+    pub ended: bool,
+    /// Since the start.
+    pub jobs_handed_in: u64,
+    /// Since when what the writer has taken has been waiting, until it is on disk.
+    pub writing_since: Option<Instant>,
+    /// When groups began to be lost, until a commit loses none.
+    pub losing_since: Option<Instant>,
     wait: Duration,
 }
 
 impl Inbox {
     pub fn new(last_seq: HashMap<String, u64>) -> Self {
-        Self { batch: Batch::default(), last_seq, due: None, closing: false, closed: false, wait: LONGEST_WAIT }
+        Self { last_seq, wait: LONGEST_WAIT, ..Self::default() }
+    }
+
+    /// When the oldest thing that is not yet on disk was handed in.
+    pub fn waiting_since(&self) -> Option<Instant> {
+        self.writing_since.into_iter().chain(self.batch.since).min()
+    }
+
+    pub fn is_behind_by(&self, time: Duration) -> bool {
+        self.waiting_since().is_some_and(|since| since.elapsed() > time)
     }
 
     pub fn set_wait(&mut self, wait: Duration) {
@@ -78,6 +97,7 @@ impl Inbox {
         };
         if self.batch.bytes >= CAPACITY_BYTES || self.closed {
             self.batch.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
+            self.losing_since.get_or_insert_with(Instant::now);
             return false;
         }
         self.batch.bytes += size_of::<Group>() + group.readings.as_bytes().len();

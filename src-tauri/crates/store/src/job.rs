@@ -25,12 +25,14 @@ pub struct Commit<'a> {
     sql: &'a Connection,
     epoch: &'a str,
     pub(crate) events: Vec<Event>,
-    pub(crate) retained: Vec<Event>,
+    /// Each with its job's place in this commit.
+    pub(crate) retained: Vec<(u64, Event)>,
+    jobs_run: u64,
 }
 
 impl<'a> Commit<'a> {
     pub(crate) fn new(sql: &'a Connection, epoch: &'a str) -> Self {
-        Self { sql, epoch, events: Vec::new(), retained: Vec::new() }
+        Self { sql, epoch, events: Vec::new(), retained: Vec::new(), jobs_run: 0 }
     }
 
     /// Inside the transaction.
@@ -50,7 +52,7 @@ impl<'a> Commit<'a> {
 
     /// Only the newest payload is kept, and it is sent again on each connection. An empty one clears the topic.
     pub fn retain(&mut self, device: &str, leaf: &str, payload: Vec<u8>) {
-        self.retained.push(Event { device: device.to_owned(), leaf: leaf.to_owned(), payload });
+        self.retained.push((self.jobs_run, Event { device: device.to_owned(), leaf: leaf.to_owned(), payload }));
     }
 
     /// Whether the job stands. One that can never work must not block all that follow it.
@@ -59,6 +61,7 @@ impl<'a> Commit<'a> {
         if matches!(outcome, Err(rusqlite::Error::UnwindingPanic)) {
             outcome = self.attempt(job)?;
         }
+        self.jobs_run += 1;
         Ok(outcome
             .inspect_err(|error| tracing::error!("The database refused a change, which was left out: {error}"))
             .is_ok())

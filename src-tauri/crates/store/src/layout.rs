@@ -8,10 +8,9 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-use rusqlite::{Connection, OpenFlags};
-
 use crate::StoreError;
 use crate::database::{DATABASE_FILE, MIGRATIONS};
+use crate::sqlite::{layout, open_immutable};
 
 const PAGE_ONE_STARTS: &[u8] = b"SQLite format 3\0";
 const USER_VERSION_AT: usize = 60;
@@ -31,10 +30,7 @@ pub fn layout_on_disk(path: &Path) -> Option<i64> {
 
 /// Through SQLite, since on Unix closing a file drops every lock that this process holds on it.
 fn in_file(path: &Path) -> Option<i64> {
-    let escaped: String = path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("%{byte:02x}")).collect();
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-    let sql = Connection::open_with_flags(format!("file:{escaped}?immutable=1"), flags).ok()?;
-    sql.pragma_query_value(None, "user_version", |row| row.get(0)).ok()
+    layout(&open_immutable(path).ok()?).ok()
 }
 
 /// From the last committed copy of the first page. The format is at <https://sqlite.org/fileformat.html#walformat>.

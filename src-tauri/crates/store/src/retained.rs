@@ -1,6 +1,6 @@
 //! The newest payload of each retained topic.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use rusqlite::Connection;
 
@@ -19,6 +19,8 @@ pub struct Retained {
 pub(crate) struct RetainedTopics {
     revision: u64,
     topics: BTreeMap<(String, String), (u64, Vec<u8>)>,
+    /// The topics that were set with no commit, and how many jobs had been handed in by then.
+    unstored: HashMap<(String, String), u64>,
 }
 
 impl RetainedTopics {
@@ -34,7 +36,21 @@ impl RetainedTopics {
         Ok(loaded)
     }
 
-    pub fn set(&mut self, event: Event) {
+    pub fn set_unstored(&mut self, event: Event, jobs_handed_in: u64) {
+        self.unstored.insert((event.device.clone(), event.leaf.clone()), jobs_handed_in);
+        self.set(event);
+    }
+
+    /// Jobs are numbered from 0. One that was handed in before a topic was set with no commit has an older payload.
+    pub fn set_stored(&mut self, event: Event, job: u64) {
+        let key = (event.device.clone(), event.leaf.clone());
+        if self.unstored.get(&key).is_none_or(|&handed_in| job >= handed_in) {
+            self.unstored.remove(&key);
+            self.set(event);
+        }
+    }
+
+    fn set(&mut self, event: Event) {
         self.revision += 1;
         self.topics.insert((event.device, event.leaf), (self.revision, event.payload));
     }

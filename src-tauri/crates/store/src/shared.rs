@@ -1,8 +1,11 @@
 //! What the writer and the handles share. No lock is held across a read or write of the disk.
+//!
+//! Whoever needs both locks takes `inbox` first.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
@@ -16,6 +19,9 @@ use crate::retained::RetainedTopics;
 
 /// Long enough for an acknowledgement to ride on the next commit of readings, where there is one.
 const LAZY_WAIT: Duration = Duration::from_secs(2);
+/// Nobody waits for a commit once the disk is this far behind.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
+const LOOK_EVERY: Duration = Duration::from_millis(200);
 
 /// Small durable values, by account and key.
 pub(crate) type Notes = BTreeMap<u32, BTreeMap<String, String>>;
@@ -24,7 +30,10 @@ pub(crate) struct Shared {
     pub path: PathBuf,
     pub inbox: Mutex<Inbox>,
     pub wake_writer: Condvar,
+    /// Goes with [`Inbox::ended`].
+    pub ended: Condvar,
     pub state: Mutex<State>,
+    /// Changes when there is something new to send, or to say in `status`.
     pub commits: watch::Sender<()>,
 }
 
@@ -42,6 +51,8 @@ pub(crate) struct State {
     pub damage: Option<String>,
     pub damaged_file: Option<PathBuf>,
     pub write_error: Option<String>,
+    /// Whether the disk's slowness is the cause of `write_error`.
+    pub has_stalled: bool,
     pub free_disk_bytes: Option<u64>,
     pub file_bytes: u64,
 }
@@ -61,16 +72,35 @@ impl Shared {
         }
     }
 
-    pub fn flush(&self) {
-        let (waiter, tried) = std::sync::mpsc::channel();
+    /// Gives up once the disk is `patience` behind.
+    pub fn flush(&self, patience: Duration) {
+        let (waiter, tried) = mpsc::channel();
         {
             let mut inbox = self.inbox.lock();
-            if inbox.closed {
+            if inbox.closed || inbox.is_behind_by(patience) {
                 return;
             }
             inbox.batch.waiters.push(waiter);
         }
         self.commit_now();
-        tried.recv().ok();
+        while tried.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+            if self.inbox.lock().is_behind_by(patience) {
+                return;
+            }
+        }
+    }
+
+    pub fn set_write_error(&self, state: &mut State, problem: Option<String>) {
+        match (std::mem::replace(&mut state.write_error, problem), &state.write_error) {
+            (None, Some(problem)) => tracing::error!("Readings cannot be stored: {problem}"),
+            (Some(_), None) => tracing::info!("Readings are being stored again"),
+            _ => return,
+        }
+        self.commits.send_replace(());
+    }
+
+    pub fn end(&self) {
+        self.inbox.lock().ended = true;
+        self.ended.notify_all();
     }
 }

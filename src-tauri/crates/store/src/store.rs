@@ -2,18 +2,16 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use floorwatch_model::{Group, Uplink};
-use parking_lot::Mutex;
 use rusqlite::Connection;
 
 use crate::database::{DATABASE_FILE, open_for_reading};
 use crate::inbox::LONGEST_WAIT;
-use crate::shared::Shared;
+use crate::shared::{PATIENCE, Shared};
 use crate::writer::Writer;
-use crate::{Dropped, Feed, Job, Queue, StoreError, StoreHealth};
+use crate::{Dropped, Event, Feed, Job, Queue, StoreError, StoreHealth, watchdog};
 
 /// Closes when its last clone is dropped.
 #[derive(Clone)]
@@ -21,7 +19,6 @@ pub struct Store(Arc<Running>);
 
 struct Running {
     shared: Arc<Shared>,
-    writer: Mutex<Option<JoinHandle<()>>>,
     writer_id: std::thread::ThreadId,
 }
 
@@ -32,7 +29,12 @@ impl Store {
         std::fs::create_dir_all(folder).map_err(failed)?;
         let (writer, shared) = Writer::open(folder.join(DATABASE_FILE))?;
         let thread = std::thread::Builder::new().name("store".to_owned()).spawn(|| writer.run()).map_err(failed)?;
-        Ok(Self(Arc::new(Running { shared, writer_id: thread.thread().id(), writer: Mutex::new(Some(thread)) })))
+        let store = Self(Arc::new(Running { shared: shared.clone(), writer_id: thread.thread().id() }));
+        std::thread::Builder::new()
+            .name("watchdog".to_owned())
+            .spawn(move || watchdog::run(&shared))
+            .map_err(failed)?;
+        Ok(store)
     }
 
     /// New with each new database, so it changes if a damaged one is replaced while running.
@@ -72,8 +74,26 @@ impl Store {
 
     /// Never waits. Jobs are committed at once and in order, and are kept for as long as the disk fails.
     pub fn write(&self, job: Box<dyn Job>) {
-        self.0.shared.inbox.lock().batch.jobs.push(job);
+        let mut inbox = self.0.shared.inbox.lock();
+        inbox.batch.jobs.push(job);
+        inbox.jobs_handed_in += 1;
+        drop(inbox);
         self.0.shared.commit_now();
+    }
+
+    /// Has every uplink send a retained topic now, for when the disk fails. It is not stored, and it outranks what jobs
+    /// that were handed in earlier retain there.
+    pub fn retain_unstored(&self, device: &str, leaf: &str, payload: Vec<u8>) {
+        let (shared, topic) = (&self.0.shared, Event { device: device.to_owned(), leaf: leaf.to_owned(), payload });
+        let jobs_handed_in = shared.inbox.lock().jobs_handed_in;
+        shared.state.lock().retained.set_unstored(topic, jobs_handed_in);
+        shared.commits.send_replace(());
+    }
+
+    /// The present, where nothing waits. It stands still while the disk hangs or fails, or groups are being lost.
+    pub fn stored_until(&self) -> Instant {
+        let inbox = self.0.shared.inbox.lock();
+        inbox.waiting_since().into_iter().chain(inbox.losing_since).fold(Instant::now(), Instant::min)
     }
 
     /// For what was given up before it was handed in. Every uplink counts it as dropped.
@@ -85,7 +105,7 @@ impl Store {
     /// For damage that a [`Self::reader`] has met. Blocks until a new database has taken its place, or that has failed.
     pub fn replace_damaged(&self, damage: String) {
         self.0.shared.state.lock().damage = Some(damage);
-        self.flush();
+        self.0.shared.flush(Duration::MAX);
     }
 
     /// Read-only. It stays on the file that it opened, so open another when [`Self::epoch`] changes.
@@ -104,6 +124,11 @@ impl Store {
         Feed::new(self.0.shared.clone())
     }
 
+    /// Whether [`StoreHealth::write_error`] is set.
+    pub fn is_failing(&self) -> bool {
+        self.0.shared.state.lock().write_error.is_some()
+    }
+
     /// Touches no disk.
     pub fn health(&self) -> StoreHealth {
         let state = self.0.shared.state.lock();
@@ -118,12 +143,12 @@ impl Store {
         }
     }
 
-    /// Blocks until all that was handed in is committed, or until that has failed.
+    /// Blocks until all that was handed in is committed, until that has failed, or until the disk is ten seconds behind.
     pub fn flush(&self) {
-        self.0.shared.flush();
+        self.0.shared.flush(PATIENCE);
     }
 
-    /// Commits what is left, and ends the store for every clone.
+    /// Commits what is left, and ends the store for every clone. It gives up on a disk that hangs.
     pub fn close(&self) {
         self.0.close();
     }
@@ -137,9 +162,10 @@ impl Running {
         if std::thread::current().id() == self.writer_id {
             return;
         }
-        let mut writer = self.writer.lock();
-        if writer.take().is_some_and(|thread| thread.join().is_err()) {
-            tracing::error!("The store stopped with a fault");
+        let mut inbox = self.shared.inbox.lock();
+        self.shared.ended.wait_while_for(&mut inbox, |inbox| !inbox.ended, PATIENCE);
+        if !std::mem::replace(&mut inbox.ended, true) {
+            tracing::error!("The disk does not answer, so what waits in memory cannot be stored");
         }
     }
 }

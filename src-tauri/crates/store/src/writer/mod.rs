@@ -22,11 +22,14 @@ use crate::reader::LogReader;
 use crate::record::{Row, RowsWriter};
 use crate::shared::Shared;
 use crate::sources::SourceIds;
+use crate::watchdog::Pace;
 use crate::{Commit, Event, Lane, StoreError, panic_point, retained};
 
 const RETRY_AFTER: Duration = Duration::from_millis(500);
-/// Groups outlast a short failure in memory. After this they are counted as lost, so that jobs and new groups can pass.
-const KEEP_UNWRITTEN: Duration = Duration::from_secs(3);
+/// Where groups may be what makes a commit fail, they are soon counted as lost, so that jobs and new groups can pass.
+const KEEP_SUSPECT_GROUPS: Duration = Duration::from_secs(3);
+const KEEP_THROUGH_ERRORS: Duration = Duration::from_secs(60);
+const BRIEF_LOCK: Duration = Duration::from_secs(3);
 const MEASURE_EVERY: Duration = Duration::from_secs(5);
 const RECENT_FOR: Duration = Duration::from_secs(3);
 const RECENT_BYTES: usize = 2 * 1024 * 1024;
@@ -40,12 +43,14 @@ pub(crate) struct Writer {
     reserve: Reserve,
     tidying: Tidying,
     measured: Instant,
+    pace: Pace,
+    jobs_done: u64,
 }
 
 /// What a transaction has made durable.
 struct Written {
     rows: Vec<Row>,
-    retained: Vec<Event>,
+    retained: Vec<(u64, Event)>,
     standing_jobs: Vec<bool>,
     deleted: [u64; 3],
 }
@@ -54,27 +59,36 @@ impl Writer {
     /// A panic within a commit is an error like any other. This outlives one between commits.
     pub fn run(mut self) {
         while catch_unwind(AssertUnwindSafe(|| self.commit_until_closed())).is_err() {
-            self.report(Some(&StoreError::Panicked));
+            self.report(Some(&StoreError::Panicked), Duration::ZERO);
             let mut inbox = self.shared.inbox.lock();
             inbox.batch.waiters.clear();
             // Until then, a close has not had its try at committing.
             if inbox.closed {
-                return;
+                break;
             }
             drop(inbox);
             std::thread::sleep(RETRY_AFTER);
             self.shared.commit_now();
         }
+        // The files are closed before anybody is told that they are.
+        let shared = self.shared.clone();
+        drop(self);
+        shared.end();
     }
 
     fn commit_until_closed(&mut self) {
         loop {
             self.wait_until_due();
-            let is_due = self.tidying.is_due(&self.shared.state.lock().ledger);
+            let (is_due, started) = (self.tidying.is_due(&self.shared.state.lock().ledger), Instant::now());
             let (mut batch, last_seq, closing) = {
                 let mut inbox = self.shared.inbox.lock();
+                // The disk hung through a close, and the folder may be another's by now.
+                if inbox.ended {
+                    return;
+                }
                 (inbox.due, inbox.closed) = (None, inbox.closing);
-                let tidy = self.reserve.is_spent() || (is_due && !self.tidying.gives_way(&inbox.batch, Instant::now()));
+                inbox.writing_since = inbox.waiting_since().or(Some(started));
+                let tidy = self.reserve.is_spent() || (is_due && !self.tidying.gives_way(&inbox.batch, started));
                 let last_seq = (tidy || inbox.closing).then(|| inbox.last_seq.clone());
                 (std::mem::take(&mut inbox.batch), last_seq, inbox.closing)
             };
@@ -82,7 +96,7 @@ impl Writer {
             if outcome.as_ref().is_err_and(|error| self.recover(error)) {
                 outcome = self.commit(&mut batch, last_seq.as_ref());
             }
-            self.report(outcome.as_ref().err());
+            self.report(outcome.as_ref().err(), started.elapsed());
             if closing {
                 if outcome.is_err() {
                     batch.lose_groups();
@@ -95,8 +109,8 @@ impl Writer {
                 return;
             }
             batch.waiters.clear();
-            if outcome.is_err() {
-                self.retry_later(batch);
+            if let Err(error) = outcome {
+                self.retry_later(batch, &error);
             }
         }
     }
@@ -104,7 +118,11 @@ impl Writer {
     fn wait_until_due(&mut self) {
         loop {
             if self.measured.elapsed() >= MEASURE_EVERY {
+                // Even asking a disk for its free space can hang.
+                let waiting_since = self.shared.inbox.lock().writing_since;
+                self.shared.inbox.lock().writing_since = waiting_since.or(Some(Instant::now()));
                 self.measure_disk();
+                self.shared.inbox.lock().writing_since = waiting_since;
                 if self.tidying.is_due(&self.shared.state.lock().ledger) {
                     self.shared.commit_lazily();
                 }
@@ -147,7 +165,15 @@ impl Writer {
         if !self.reserve.has_room(sql, batch.bytes)? {
             batch.lose_groups();
         }
+        let (is_losing, had_groups) = (batch.lost.values > 0, !batch.groups.is_empty());
         let written = self.transaction(sql, batch, last_seq)?;
+        let mut inbox = self.shared.inbox.lock();
+        if is_losing {
+            inbox.losing_since = inbox.losing_since.or(inbox.writing_since);
+        } else if had_groups && inbox.batch.lost.values == 0 {
+            inbox.losing_since = None;
+        }
+        drop(inbox);
         let jobs = std::mem::take(&mut batch.jobs);
         *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
         for (job, stands) in jobs.into_iter().zip(self.announce(written)) {
@@ -180,7 +206,7 @@ impl Writer {
         let transaction = Transaction::new_unchecked(sql, TransactionBehavior::Immediate)?;
         let mut commit = Commit::new(sql, &epoch);
         let standing_jobs = batch.jobs.iter_mut().map(|job| commit.run(job.as_mut())).collect::<Result<_, _>>()?;
-        commit.retained.iter().try_for_each(|topic| retained::save(sql, topic))?;
+        commit.retained.iter().try_for_each(|(_, topic)| retained::save(sql, topic))?;
         let rows = self.rows(sql, &ledger, batch, &commit.events)?;
         let mut insert = sql.prepare_cached("INSERT INTO log VALUES (?, ?, ?, ?)")?;
         for row in &rows {
@@ -225,7 +251,7 @@ impl Writer {
     }
 
     /// Lets the readers see a commit. Gives back which of its jobs stand.
-    fn announce(&self, Written { rows, retained, standing_jobs, deleted }: Written) -> Vec<bool> {
+    fn announce(&mut self, Written { rows, retained, standing_jobs, deleted }: Written) -> Vec<bool> {
         let has_news = !rows.is_empty() || !retained.is_empty();
         let mut state = self.shared.state.lock();
         state.ledger.deleted = deleted;
@@ -238,7 +264,8 @@ impl Writer {
         while let Some(row) = state.recent.pop_front_if(|row| bytes > RECENT_BYTES || is_stale(row)) {
             bytes -= row.records.len();
         }
-        retained.into_iter().for_each(|topic| state.retained.set(topic));
+        retained.into_iter().for_each(|(job, topic)| state.retained.set_stored(topic, self.jobs_done + job));
+        self.jobs_done += standing_jobs.len() as u64;
         drop(state);
         if has_news {
             self.shared.commits.send_replace(());
@@ -274,29 +301,38 @@ impl Writer {
         opening::abandon(&self.shared, &damage)
     }
 
-    fn report(&mut self, error: Option<&StoreError>) {
+    fn report(&mut self, error: Option<&StoreError>, took: Duration) {
         if error.is_some() {
             self.source_ids = SourceIds::default();
         }
+        let mut inbox = self.shared.inbox.lock();
+        inbox.writing_since.take_if(|_| error.is_none());
         let mut state = self.shared.state.lock();
         state.notes_changed |= error.is_some();
-        let problem = error.map(ToString::to_string);
+        state.has_stalled = error.is_none() && self.pace.is_slow(took, state.has_stalled);
         // A full disk lets some commits through, and is not mended until there is room again.
-        let problem = problem.or_else(|| self.reserve.is_spent().then(|| StoreError::DiskFull.to_string()));
-        match (&state.write_error, &problem) {
-            (None, Some(problem)) => tracing::error!("Readings cannot be stored: {problem}"),
-            (Some(_), None) => tracing::info!("Readings are being stored again"),
-            _ => {}
-        }
-        state.write_error = problem;
+        let lasting = self.reserve.is_spent().then_some(StoreError::DiskFull);
+        let lasting = lasting.or(state.has_stalled.then_some(StoreError::Stalled));
+        // A lock that is soon released costs nothing, and needs nobody.
+        let is_brief = matches!(error, Some(StoreError::Locked)) && !inbox.is_behind_by(BRIEF_LOCK);
+        let problem = error.filter(|_| !is_brief).or(lasting.as_ref()).map(ToString::to_string);
+        self.shared.set_write_error(&mut state, problem);
     }
 
-    fn retry_later(&mut self, mut batch: Batch) {
-        if batch.since.is_some_and(|since| since.elapsed() > KEEP_UNWRITTEN) {
+    fn retry_later(&mut self, mut batch: Batch, error: &StoreError) {
+        let keep = match error {
+            StoreError::Locked => Duration::MAX,
+            StoreError::DiskFull | StoreError::Panicked => KEEP_SUSPECT_GROUPS,
+            _ if self.reserve.is_spent() => KEEP_SUSPECT_GROUPS,
+            _ => KEEP_THROUGH_ERRORS,
+        };
+        if batch.since.is_some_and(|since| since.elapsed() > keep) {
             batch.lose_groups();
         }
+        let mut inbox = self.shared.inbox.lock();
         self.shared.state.lock().ledger.add_loss(std::mem::take(&mut batch.lost));
-        self.shared.inbox.lock().put_back(batch);
+        inbox.put_back(batch);
+        drop(inbox);
         std::thread::sleep(RETRY_AFTER);
         self.shared.commit_now();
     }

@@ -16,6 +16,7 @@ use crate::reader::{Item, LogReader};
 use crate::retained::{self, RetainedTopics};
 use crate::shared::{Shared, State};
 use crate::sources::SourceIds;
+use crate::watchdog::Pace;
 use crate::{Lane, StoreError};
 
 const SCAN_BYTES: usize = 256 * 1024;
@@ -36,6 +37,7 @@ impl Writer {
             path: path.clone(),
             inbox: Mutex::new(Inbox::new(sequences.last)),
             wake_writer: Condvar::new(),
+            ended: Condvar::new(),
             state: Mutex::new(state),
             commits: watch::Sender::new(()),
         });
@@ -47,6 +49,8 @@ impl Writer {
             reserve,
             tidying: Tidying::new(),
             measured: Instant::now(),
+            pace: Pace::default(),
+            jobs_done: 0,
         };
         writer.replace_if_damaged()?;
         if writer.sql.is_none() {
@@ -69,6 +73,7 @@ fn new_state(identity: Identity, ledger: Ledger) -> State {
         damage: None,
         damaged_file: None,
         write_error: None,
+        has_stalled: false,
         free_disk_bytes: None,
         file_bytes: 0,
     }

@@ -40,7 +40,9 @@ pub(crate) struct Announcer {
     retained: BTreeSet<String>,
     note: String,
     unwanted: BTreeSet<String>,
+    /// These two are as the last `status` gave them.
     links: Vec<Option<bool>>,
+    storage_failing: bool,
 }
 
 impl Announcer {
@@ -60,6 +62,7 @@ impl Announcer {
             note,
             unwanted: BTreeSet::new(),
             links: Vec::new(),
+            storage_failing: false,
         }
     }
 
@@ -110,6 +113,9 @@ impl Announcer {
     pub(super) fn committed(&mut self, context: &Context) {
         if self.take_stored(context) {
             self.reconcile(context);
+        }
+        if context.store.is_failing() != self.storage_failing {
+            self.due.insert(Announcement::Status);
         }
     }
 
@@ -194,6 +200,7 @@ impl Announcer {
         let (topic, payload, ua_message_type) = match announcement {
             Announcement::Status => {
                 self.links = self.devices.keys().map(|name| context.plant.link(name)).collect();
+                self.storage_failing = context.store.is_failing();
                 return Some(self.status(report::payload(context, true, self.token_expires_ms)));
             }
             Announcement::UaStatus => return self.ua_status(State::Operational),

@@ -47,7 +47,7 @@ pub(crate) fn payload(context: &Context, online: bool, token_expires_ms: Option<
             "dropped_events": backlog.dropped.events,
             "dropped_from_ms": backlog.dropped.from_ms,
             "dropped_to_ms": backlog.dropped.to_ms,
-            "storage_failing": context.store.health().write_error.is_some(),
+            "storage_failing": context.store.is_failing(),
         },
         "devices": devices,
     });

@@ -4,6 +4,7 @@ import pytest
 
 from rig import HOST, Gateway, Proxy, TcpDevice, holding, stays, wait_until
 from rig.delivery import counts_in, let_run
+from rig.slow_disk import SlowDisk
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_the_standby_covers_for_a_killed_primary_and_hands_back_with_an_overlap(
     standby.start()
     wait_until(lambda: len(subscriber.messages("b/heartbeat")) > 4, "longer than takeover_after")
     assert (counter.connections, polls(subscriber, "b")) == (1, False)
-    assert subscriber.json("a/heartbeat")[-1] == {"role": "primary", "polling": True}
+    assert subscriber.json("a/heartbeat")[-1] == {"role": "primary", "polling": True, "machines": ["plc"]}
     assert not subscriber.messages("alarm")
     assert "WARN" not in primary.log() + standby.log()
 
@@ -70,6 +71,26 @@ def test_silence_and_a_lost_broker_both_end_in_polling(pair, subscriber, counter
     connections = counter.connections
     broker.stop()
     wait_until(lambda: counter.connections > connections, "both poll with no broker")
+
+
+def test_a_standby_whose_disk_hangs_still_takes_over_and_hands_back(pair, subscriber, counter, tmp_path):
+    primary, standby = pair
+    disk = SlowDisk(tmp_path)
+    primary.start()
+    standby.start(disk.env)
+    wait_until(lambda: polls(subscriber, "b") is False and counts(subscriber, "a"), "the pair settles")
+    disk.hang()
+    # Applying this may wait for the disk too.
+    standby.site["history"] = {"keep_days": 40}
+    standby.save()
+    for _ in range(2):
+        primary.kill()
+        wait_until(lambda: polls(subscriber, "b"), "the standby takes over")
+        let_run(counter, 10)
+        primary.start()
+        wait_until(lambda: polls(subscriber, "b") is False, "the standby stands by again")
+    disk.resume()
+    wait_until(lambda: len(counts(subscriber, "b")) >= 10, "what the standby read meanwhile")
 
 
 def test_check_refuses_a_pair_on_an_rtu_bus(gateway):

@@ -5,4 +5,16 @@ export type StandbyView = { role: StandbyRole, partner: string, polling: boolean
 /**
  * The role that the partner states, while its heartbeat is heard.
  */
-partner_role: StandbyRole | null, fault: string | null, };
+partner_role: StandbyRole | null, fault: string | null, 
+/**
+ * Why this gateway has given up its lease, as a clause.
+ */
+lapse: string | null, 
+/**
+ * The same of the partner, while its heartbeat is heard.
+ */
+partner_lapse: string | null, 
+/**
+ * How many machines this gateway polls, and how many it leaves to its partner.
+ */
+polled: number, left: number, };

@@ -70,7 +70,7 @@ impl Gateway {
         let before = self.configuration();
         let read_from = SystemTime::now();
         let loaded = load_site(&before.site.folder);
-        let acceptable = harms_nothing(&loaded, &before);
+        let acceptable = harms_nothing(&loaded, &before.site, &before.refused);
         let LoadedSite { site, refused, problems, files } = loaded;
         *watch = FileWatch::new(files, read_from);
         log_problems(problems.iter().filter(|problem| !before.problems.contains(problem)));

@@ -13,6 +13,7 @@ mod peers;
 pub mod pin;
 mod plant;
 mod polling;
+mod progress;
 pub mod stop_signal;
 mod supervisor;
 pub mod support;

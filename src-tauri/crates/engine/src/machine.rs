@@ -5,11 +5,13 @@ use std::time::{Duration, Instant};
 
 use floorwatch_alarms::{AlarmCentre, DeviceAlarms};
 use floorwatch_drivers::{Drivers, Poller};
+use floorwatch_fleet::MachineWork;
 use floorwatch_model::{Device, Group, Hold, LinkChange, Observer, Readings, Scan, Source, Stamp};
 use floorwatch_rules::{LiveValues, Report, Reporter};
 use floorwatch_store::{Store, panic_point};
 use parking_lot::{Mutex, MutexGuard};
 
+use crate::progress::{Progress, Traffic};
 use crate::trails::Trails;
 
 pub(crate) struct Machine {
@@ -28,6 +30,7 @@ pub(crate) struct Pipeline {
     /// Why the link is down, while it is.
     pub(crate) link_fault: Option<String>,
     link_reported_at: Instant,
+    progress: Progress,
     pub(crate) reporter: Reporter,
     alarms: Option<DeviceAlarms>,
     source: Arc<Source>,
@@ -49,6 +52,7 @@ impl Machine {
             link_changed_at: now,
             link_fault: None,
             link_reported_at: now,
+            progress: Progress::of(&device, now),
             reporter: Reporter::new(&device.profile),
             alarms: Some(alarms.watch(&device)),
             source: device.source.clone(),
@@ -67,10 +71,25 @@ impl Machine {
         self.poller.lock().as_ref().map(ask)
     }
 
+    /// What a pair's lease is renewed by.
+    pub(crate) fn work(&self, now: Instant) -> MachineWork<'_> {
+        // A machine that has stopped is about to be replaced, or to leave the roster.
+        let crashes = self.with_poller(Poller::crashes).unwrap_or_default();
+        let is_overdue = self.pipeline().progress.is_overdue(now);
+        let diagnostics = if is_overdue { self.with_poller(Poller::diagnostics) } else { None };
+        let traffic = diagnostics.map(|it| Traffic { requests: it.counters.requests, bus_devices: it.bus_devices });
+        let progress = &mut self.pipeline().progress;
+        let is_stuck = is_overdue && traffic.is_none_or(|traffic| progress.is_stuck(traffic, now));
+        let has_driver_fault = progress.has_crashed(crashes) || is_stuck;
+        MachineWork { name: &self.device.name, first_tried: progress.first_tried(), has_driver_fault }
+    }
+
     /// Nothing more is read or raised once this returns, whoever still holds the machine.
     pub(crate) fn stop(&self) {
         drop(self.poller.lock().take());
-        self.pipeline().alarms = None;
+        let mut pipeline = self.pipeline();
+        pipeline.alarms = None;
+        pipeline.progress.expect_report(Instant::now());
     }
 
     /// For a machine that is no longer polled: receivers must not keep its last values as good ones.
@@ -137,6 +156,10 @@ impl Observer for Feed {
         if let Some(alarms) = &mut pipeline.alarms {
             alarms.link(&change, at);
         }
+        match change {
+            LinkChange::Up => pipeline.progress.expect_report(at.monotonic),
+            LinkChange::Down { .. } => pipeline.progress.link_down(Instant::now()),
+        }
         pipeline.link_fault = change.into_fault();
     }
 
@@ -146,12 +169,16 @@ impl Observer for Feed {
         panic_point(&pipeline.source.device);
         let report = pipeline.reporter.scan(&pipeline.live, scan.at, scan.refresh);
         pipeline.submit(report, scan.at);
+        // Taken after the readings were handed to the store, which `scan.at` is not.
+        pipeline.progress.scanned(Instant::now());
         if let Some(alarms) = &mut pipeline.alarms {
             alarms.scan(&pipeline.live, scan.at);
         }
     }
 
     fn hold(&mut self, hold: Hold<'_>) {
-        self.0.lock().live.hold(&hold);
+        let pipeline = &mut *self.0.lock();
+        pipeline.live.hold(&hold);
+        pipeline.progress.held(hold.until);
     }
 }

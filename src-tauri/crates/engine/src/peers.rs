@@ -3,20 +3,29 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use floorwatch_fleet::{Pair, Pairing, Watching};
-use floorwatch_model::Site;
+use floorwatch_fleet::{Lapse, Pair, Pairing, Watching, Work};
+use floorwatch_model::{Device, Site};
 use floorwatch_uplink::StandbyState;
 use parking_lot::{Mutex, RwLock};
 
 use crate::calls::Calls;
 use crate::gateway::Gateway;
-use crate::machine::Machine;
 
 #[derive(Default)]
 pub(crate) struct Peers {
     watching: RwLock<Option<Arc<Watching>>>,
     pub(crate) pairing: RwLock<Option<Pairing>>,
     pub(crate) calls: Mutex<Calls>,
+    /// The site whose machines are shared with the partner, and `None` once the gateway has stopped. It is locked while
+    /// machines are started or stopped. A reload that waits for the disk does not hold it.
+    site: Mutex<Option<Site>>,
+    logged_lapse: Mutex<Option<Lapse>>,
+}
+
+/// This gateway's share of the work.
+struct Duty {
+    devices: Vec<Arc<Device>>,
+    standby: Option<StandbyState>,
 }
 
 impl Peers {
@@ -26,12 +35,20 @@ impl Peers {
 
     /// The partner gets the will, and takes over.
     pub(crate) fn stop(&self) {
+        *self.site.lock() = None;
         *self.pairing.write() = None;
         *self.watching.write() = None;
     }
 
-    fn should_poll(&self) -> bool {
-        self.pairing.read().as_ref().is_none_or(|pairing| pairing.pair().should_poll(Instant::now()))
+    fn duty(&self, site: &Site) -> Duty {
+        let (pairing, now) = (self.pairing.read(), Instant::now());
+        let pair = pairing.as_ref().map(Pairing::pair);
+        let is_ours = |device: &Device| pair.as_ref().is_none_or(|pair| pair.should_poll(&device.name, now));
+        let devices: Vec<_> = site.devices.iter().filter(|device| device.enabled && is_ours(device)).cloned().collect();
+        let polling = !devices.is_empty() || pair.is_none_or(|pair| !pair.defers(now));
+        let standby =
+            site.standby.as_ref().map(|it| StandbyState { role: it.role, partner: it.partner.clone(), polling });
+        Duty { devices, standby }
     }
 }
 
@@ -44,7 +61,7 @@ impl Gateway {
             *self.peers.watching.write() = site.fleet.as_ref().map(start);
         }
         if same_name.is_none_or(|before| before.standby != site.standby) {
-            let was_polling = before.is_some() && self.peers.should_poll();
+            let was_polling = !self.machines.roster().all.is_empty();
             let mut pairing = self.peers.pairing.write();
             *pairing = None;
             *pairing = site.standby.as_ref().map(|standby| {
@@ -57,45 +74,60 @@ impl Gateway {
         }
     }
 
-    /// A gateway that stands by runs as one with no machines does, so it opens no link and raises no alarm of theirs.
     pub(crate) fn apply_duty(&self, site: &Site) {
-        let polling = self.peers.should_poll();
-        let state =
-            site.standby.as_ref().map(|it| StandbyState { role: it.role, partner: it.partner.clone(), polling });
-        let before = std::mem::replace(&mut *self.machines.standby.write(), state.clone());
-        match state.filter(|_| before.map_or(!polling, |before| before.polling != polling)) {
+        let mut shared = self.peers.site.lock();
+        self.take_up(self.peers.duty(site), shared.insert(site.clone()));
+    }
+
+    /// A machine that is left to the partner is treated as if it were not listed, so it has no link and no alarms.
+    fn take_up(&self, Duty { devices, standby }: Duty, site: &Site) {
+        let before = std::mem::replace(&mut *self.machines.standby.write(), standby.clone());
+        match standby.filter(|now| before.map_or(!now.polling, |before| before.polling != now.polling)) {
             Some(StandbyState { partner, polling: true, .. }) => {
-                tracing::warn!("taking over: {partner} is not polling")
+                tracing::warn!("taking over: {partner} is not polling every machine")
             }
             Some(StandbyState { partner, .. }) => tracing::info!("standing by for {partner}"),
             None => {}
         }
-        if polling {
-            self.apply_devices(site);
-        } else {
-            self.apply_devices(&Site { devices: Vec::new(), ..site.clone() });
-        }
+        self.apply_devices(&Site { devices, ..site.clone() });
     }
 
+    /// Takes over the machines that the partner does not poll, and hands back those that it does.
     pub(crate) fn follow_partner(&self) {
-        let Some(was_polling) = self.machines.standby.read().as_ref().map(|state| state.polling) else { return };
-        // A reload that is under way settles it, or the next tick does.
-        let Some(_turn) = self.watch.try_lock().filter(|watch| watch.is_some()) else { return };
-        if self.peers.should_poll() != was_polling {
-            self.apply_duty(&self.configuration().site);
+        // A reload that holds it is about to settle the same question.
+        let Some(shared) = self.peers.site.try_lock() else { return };
+        let Some(site) = shared.as_ref().filter(|site| site.standby.is_some()) else { return };
+        let (duty, roster) = (self.peers.duty(site), self.machines.roster());
+        let polled = roster.all.iter().map(|machine| &machine.device.name);
+        if duty.standby != *self.machines.standby.read() || polled.ne(duty.devices.iter().map(|device| &device.name)) {
+            self.take_up(duty, site);
             self.uplinks.read().iter().for_each(|uplink| uplink.handle.devices_changed());
         }
-        let is_polling = !self.machines.is_standing_by();
-        if let Some(pairing) = &*self.peers.pairing.read() {
-            // Once reading, a machine that is added or edited must not wake the partner.
-            let was_reading = pairing.pair().is_reading();
-            let reading = is_polling && (was_reading || self.machines.roster().all.iter().all(|it| was_tried(it)));
-            pairing.pair().set_reading(reading, Instant::now());
+    }
+
+    /// `polled_at` is when the polling thread was last seen to run.
+    pub(crate) fn renew_lease(&self, polled_at: Instant) {
+        if self.peers.pairing.read().is_none() {
+            return;
+        }
+        // All of this is gathered before the pair is locked, so that no stuck machine can hold up a heartbeat.
+        let (roster, now) = (self.machines.roster(), Instant::now());
+        let work = Work {
+            machines: roster.all.iter().map(|machine| machine.work(now)).collect(),
+            has_refused_machines: !self.configuration().refused.is_empty(),
+            stored_until: self.store.stored_until(),
+            polled_at,
+        };
+        let lapse = self.peers.pairing.read().as_ref().and_then(|pairing| {
+            let mut pair = pairing.pair();
+            pair.renew(&work, now);
+            pair.lapse(now)
+        });
+        if std::mem::replace(&mut *self.peers.logged_lapse.lock(), lapse) != lapse {
+            match lapse {
+                Some(lapse) => tracing::warn!("leaving machines to the partner: {lapse}"),
+                None => tracing::info!("this gateway is fit to poll again"),
+            }
         }
     }
-}
-
-fn was_tried(machine: &Machine) -> bool {
-    let live = &machine.pipeline().live;
-    live.link_up().is_some_and(|up| !up || !live.updated().is_empty())
 }

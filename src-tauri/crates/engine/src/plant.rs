@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use floorwatch_model::{Device, Group};
 use floorwatch_uplink::StandbyState;
@@ -14,6 +15,8 @@ use crate::machine::Machine;
 pub(crate) struct Machines {
     current: RwLock<Arc<Roster>>,
     pub(crate) standby: RwLock<Option<StandbyState>>,
+    /// A machine has left the roster, and history has yet to be told.
+    pub(crate) has_shrunk: AtomicBool,
 }
 
 #[derive(Default)]
@@ -34,8 +37,9 @@ impl Machines {
         self.current.read().clone()
     }
 
+    /// Whether the enabled machines that are not in the roster are left to a partner.
     pub(crate) fn is_standing_by(&self) -> bool {
-        self.standby.read().as_ref().is_some_and(|state| !state.polling)
+        self.standby.read().is_some()
     }
 
     pub(crate) fn replace(&self, all: Vec<Arc<Machine>>) {

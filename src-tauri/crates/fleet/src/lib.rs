@@ -2,12 +2,14 @@
 //!
 //! [`Watcher`] and [`Pair`] take messages and the time, and do no I/O. [`Watching`] and [`Pairing`] connect them.
 
+mod lease;
 mod pair;
 mod pairing;
 mod watch;
 mod watching;
 
-pub use pair::Pair;
+pub use lease::{Lapse, MachineWork, Work};
+pub use pair::{Pair, Partner};
 pub use pairing::Pairing;
 pub use watch::{
     BrokerFigure, ForgetError, GapKind, GatewayRow, GatewayState, MachineIdentity, RemoteAlarm, RemoteBuffer,

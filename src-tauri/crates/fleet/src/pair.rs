@@ -1,23 +1,44 @@
 //! One gateway's side of an active and standby pair.
 //!
-//! Polling is the default, and only fresh word that a higher-ranking partner is reading holds it off. So every doubt
-//! ends in duplicates, never in a hole, and a handover overlaps.
+//! Polling a machine is the default, and only fresh word that a higher-ranking partner holds the lease on it holds that
+//! off. So every doubt ends in duplicates, never in a hole, and a handover overlaps.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Role, Standby};
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::lease::{Lapse, Lease, Work};
+
 const HEARTBEATS_PER_TAKEOVER: u32 = 3;
 const LARGEST_PAYLOAD: usize = 1 << 20;
 
 /// A heartbeat, a will or a `status`.
 #[derive(Deserialize)]
-struct Word {
+struct Message {
     online: Option<bool>,
     role: Option<Role>,
     polling: Option<bool>,
+    /// Version 0.1.0 sends none.
+    machines: Option<BTreeSet<String>>,
+    lapse: Option<Lapse>,
+}
+
+/// What the partner's last heartbeat said.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Partner {
+    pub role: Role,
+    pub lapse: Option<Lapse>,
+}
+
+/// The machines that the partner polls.
+#[derive(Debug)]
+struct Claim {
+    /// `None` stands for all of them.
+    machines: Option<BTreeSet<String>>,
+    until: Instant,
 }
 
 #[derive(Debug)]
@@ -26,10 +47,15 @@ pub struct Pair {
     /// Decides between two gateways that were given the same role.
     named_first: bool,
     takeover_after: Duration,
-    waits_until: Instant,
-    reading: bool,
+    /// A standby that has just started polls nothing before this.
+    listens_until: Instant,
+    /// Only of a partner that ranks higher.
+    claim: Option<Claim>,
+    partner: Option<(Partner, Instant)>,
+    lease: Lease,
+    /// `polling` and `lapse` in the last heartbeat. A change is sent at once.
+    announced: (bool, Option<Lapse>),
     heartbeat_due: Instant,
-    partner: Option<(Role, Instant)>,
 }
 
 impl Pair {
@@ -38,43 +64,69 @@ impl Pair {
             role: standby.role,
             named_first: own_name < standby.partner.as_str(),
             takeover_after: standby.takeover_after,
-            waits_until: if standby.role == Role::Primary { now } else { now + standby.takeover_after },
-            reading: false,
-            heartbeat_due: now,
+            listens_until: if standby.role == Role::Primary { now } else { now + standby.takeover_after },
+            claim: None,
             partner: None,
+            lease: Lease::new(standby.takeover_after),
+            announced: (false, None),
+            heartbeat_due: now,
         }
     }
 
-    pub fn should_poll(&self, now: Instant) -> bool {
-        now >= self.waits_until
+    pub fn should_poll(&self, machine: &str, now: Instant) -> bool {
+        let is_claimed = |claim: &Claim| claim.machines.as_ref().is_none_or(|names| names.contains(machine));
+        now >= self.listens_until && !self.claim(now).is_some_and(is_claimed)
+    }
+
+    /// Whether the partner is there to be deferred to, or may yet turn out to be.
+    pub fn defers(&self, now: Instant) -> bool {
+        now < self.listens_until || self.claim(now).is_some()
+    }
+
+    fn claim(&self, now: Instant) -> Option<&Claim> {
+        self.claim.as_ref().filter(|claim| now < claim.until)
     }
 
     /// For a gateway that was already polling, and must go on until its partner is heard.
     pub fn keep_polling(&mut self, now: Instant) {
-        self.waits_until = now;
+        self.listens_until = now;
     }
 
-    /// `true` once every machine has been tried, which is when the partner may stop.
-    pub fn set_reading(&mut self, reading: bool, now: Instant) {
-        if std::mem::replace(&mut self.reading, reading) != reading {
+    /// To be called a few times a second.
+    pub fn renew(&mut self, work: &Work, now: Instant) {
+        // A lease that ran out meanwhile must not be revived unnoticed.
+        self.lease.expire(now);
+        if self.lease.renew(work, now) {
             self.heartbeat_due = now;
         }
     }
 
-    pub fn is_reading(&self) -> bool {
-        self.reading
+    /// Why this gateway has given up its lease, if it has.
+    pub fn lapse(&mut self, now: Instant) -> Option<Lapse> {
+        self.lease.expire(now);
+        self.lease.lapse(now)
     }
 
     /// The payload to publish, if one is due.
     pub fn heartbeat(&mut self, now: Instant) -> Option<Vec<u8>> {
+        let lapse = self.lapse(now);
+        // Claiming to poll while about to stop could hold the partner off too.
+        let claims_any = |claim: &Claim| claim.machines.as_ref().is_none_or(|names| !names.is_empty());
+        let polling = self.lease.is_whole(now) && now >= self.listens_until && !self.claim(now).is_some_and(claims_any);
+        if std::mem::replace(&mut self.announced, (polling, lapse)) != (polling, lapse) {
+            self.heartbeat_due = now;
+        }
         if now < self.heartbeat_due {
             return None;
         }
         let period = self.takeover_after / HEARTBEATS_PER_TAKEOVER;
         self.heartbeat_due = Some(self.heartbeat_due + period).filter(|&next| next > now).unwrap_or(now + period);
-        // Claiming to poll while about to stop could hold the partner off too.
-        let polling = self.reading && self.should_poll(now);
-        Some(json!({ "role": self.role, "polling": polling }).to_string().into_bytes())
+        let machines: Vec<_> = self.lease.machines(now).filter(|name| self.should_poll(name, now)).collect();
+        let mut heartbeat = json!({ "role": self.role, "polling": polling, "machines": machines });
+        if let Some(lapse) = lapse {
+            heartbeat["lapse"] = json!(lapse);
+        }
+        Some(heartbeat.to_string().into_bytes())
     }
 
     pub fn will(&self) -> Vec<u8> {
@@ -85,20 +137,24 @@ impl Pair {
     pub fn hear(&mut self, payload: &[u8], retained: bool, now: Instant) {
         let is_usable = !retained && payload.len() <= LARGEST_PAYLOAD;
         match is_usable.then(|| serde_json::from_slice(payload).ok()).flatten() {
-            Some(Word { online: Some(false), .. }) => (self.waits_until, self.partner) = (now, None),
-            Some(Word { role: Some(role), polling: Some(polling), .. }) => {
-                self.partner = Some((role, now));
+            Some(Message { online: Some(false), .. }) => {
+                (self.listens_until, self.claim, self.partner) = (now, None, None);
+            }
+            Some(Message { role: Some(role), polling: Some(polling), machines, lapse, .. }) => {
+                self.partner = Some((Partner { role, lapse }, now));
                 let outranks = if role == self.role { !self.named_first } else { role == Role::Primary };
-                if outranks && polling {
-                    self.waits_until = now + self.takeover_after;
+                if !outranks {
+                    self.claim = None;
+                } else if polling || machines.is_some() {
+                    self.claim = Some(Claim { machines, until: now + self.takeover_after });
                 }
             }
             _ => {}
         }
     }
 
-    /// The role that the partner states, while its heartbeat is heard.
-    pub fn partner(&self, now: Instant) -> Option<Role> {
-        self.partner.filter(|&(_, heard)| now < heard + self.takeover_after).map(|(role, _)| role)
+    /// `None` unless its heartbeat is heard.
+    pub fn partner(&self, now: Instant) -> Option<Partner> {
+        self.partner.filter(|&(_, heard)| now < heard + self.takeover_after).map(|(partner, _)| partner)
     }
 }

@@ -9,7 +9,8 @@ pub mod modbus;
 mod plant;
 
 pub use demo::{
-    DemoError, DemoFault, DemoMachine, DemoMessage, DemoPlant, DemoReceived, DemoState, PlantServer, ServeOptions,
+    Broker, DemoError, DemoFault, DemoMachine, DemoMessage, DemoPlant, DemoReceived, DemoState, PlantServer,
+    ServeOptions,
 };
 pub use listener::StalledPort;
 pub use plant::{Machine, PlantModel, Signal};

@@ -1,10 +1,10 @@
 import type { StandbyView } from '$generated/StandbyView';
-import { sentence } from '$lib/format';
+import { plural, sentence } from '$lib/format';
 import type { Tone } from '$lib/tone';
 
 /** Null for a primary whose standby is ready. */
 export function standbyLine(pair: StandbyView): { title: string; text: string; tone: Tone } | null {
-  const { role, partner, polling, partner_role, fault } = pair;
+  const { role, partner, polling, partner_role, fault, lapse, partner_lapse, polled, left } = pair;
   if (!polling) {
     const text = `${partner} polls the machines and raises their alarms. This gateway takes over if it stops.`;
     return { title: 'Standing by', text: partner_role ? text : `Listening for ${partner}.`, tone: 'neutral' };
@@ -15,7 +15,15 @@ export function standbyLine(pair: StandbyView): { title: string; text: string; t
     return { title: `Both gateways have the role ${role}`, text: `Change it here or on ${partner}.`, tone };
   }
   if (role === 'standby') {
-    return { title: 'Taken over', text: `${partner} is not polling, so this gateway is, until it returns.`, tone };
+    const title = left ? `Taken over ${plural(polled, 'machine')} of ${polled + left}` : 'Taken over';
+    if (partner_lapse) return { title, text: `On ${partner}, ${partner_lapse}.`, tone };
+    if (partner_role) return { title, text: `Check that ${partner} lists and enables the same machines.`, tone };
+    return { title, text: `${partner} is not polling, so this gateway is, until it returns.`, tone };
   }
-  return partner_role ? null : { title: 'No standby', text: `${partner} is not heard. Check that it runs.`, tone };
+  if (!partner_role) return { title: 'No standby', text: `${partner} is not heard. Check that it runs.`, tone };
+  if (lapse) {
+    const text = `${sentence(lapse)} ${partner} covers for this gateway until that has been put right.`;
+    return { title: `Handed over to ${partner}`, text, tone };
+  }
+  return partner_lapse ? { title: 'The standby has a fault', text: `On ${partner}, ${partner_lapse}.`, tone } : null;
 }

@@ -38,6 +38,13 @@ pub struct StandbyView {
     /// The role that the partner states, while its heartbeat is heard.
     pub partner_role: Option<Role>,
     pub fault: Option<String>,
+    /// Why this gateway has given up its lease, as a clause.
+    pub lapse: Option<String>,
+    /// The same of the partner, while its heartbeat is heard.
+    pub partner_lapse: Option<String>,
+    /// How many machines this gateway polls, and how many it leaves to its partner.
+    pub polled: usize,
+    pub left: usize,
 }
 
 #[derive(Debug, Clone, Serialize, TS)]
@@ -128,9 +135,22 @@ impl Engine {
 
     pub(super) fn standby_view(&self) -> Option<StandbyView> {
         let state = self.gateway.machines.standby.read().clone()?;
+        let enabled = self.site().devices.iter().filter(|device| device.enabled).count();
+        let (polled, now) = (self.gateway.machines.roster().all.len(), Instant::now());
         let pairing = self.gateway.peers.pairing.read();
-        let partner_role = pairing.as_ref()?.pair().partner(Instant::now());
         let fault = pairing.as_ref()?.fault();
-        Some(StandbyView { role: state.role, partner: state.partner, polling: state.polling, partner_role, fault })
+        let mut pair = pairing.as_ref()?.pair();
+        let partner = pair.partner(now);
+        Some(StandbyView {
+            role: state.role,
+            partner: state.partner,
+            polling: state.polling,
+            partner_role: partner.map(|partner| partner.role),
+            fault,
+            lapse: pair.lapse(now).map(|lapse| lapse.to_string()),
+            partner_lapse: partner.and_then(|partner| partner.lapse).map(|lapse| lapse.to_string()),
+            polled,
+            left: enabled.saturating_sub(polled),
+        })
     }
 }

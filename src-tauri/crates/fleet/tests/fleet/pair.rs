@@ -3,16 +3,19 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use floorwatch_fleet::Pair;
+use floorwatch_fleet::{MachineWork, Pair, Work};
 use floorwatch_model::{Role, Standby, load_site};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 const STEP: Duration = Duration::from_millis(100);
 const TAKEOVER_STEPS: usize = 30;
+/// A stalled gateway may send its last heartbeat just before its lease runs out, and then lose the broker.
+const LONGEST_HOLE_STEPS: usize = 2 * TAKEOVER_STEPS;
 const NAMES: [&str; 2] = ["hmi-1", "hmi-2"];
+const MACHINE: &str = "oven";
 
-fn settings() -> Arc<Standby> {
+pub fn settings() -> Arc<Standby> {
     let folder = tempfile::tempdir().unwrap();
     let site = "[gateway]\nname = 'a'\nsite = 's'\n[[uplink]]\nname = 'u'\nbrokers = ['mqtt://localhost']\n\
                 [standby]\npartner = 'b'\nrole = 'primary'\ntakeover_after = 3";
@@ -31,6 +34,8 @@ enum Event {
         will: bool,
     },
     Connect,
+    /// Its disk hangs, or works again.
+    Stall(bool),
 }
 
 #[derive(Default)]
@@ -39,6 +44,8 @@ struct Node {
     connected: bool,
     first_scan_steps: usize,
     polled_steps: usize,
+    stalled_at: Option<Instant>,
+    ever_stalled: bool,
 }
 
 impl Node {
@@ -78,11 +85,13 @@ impl World {
             Event::Start(_) if node.pair.is_some() => {}
             Event::Start(first_scan_steps) => {
                 let pair = Some(Pair::new(NAMES[who], &self.settings[who], self.now));
-                *node = Node { pair, connected: true, first_scan_steps, polled_steps: 0 };
+                *node = Node { pair, connected: true, first_scan_steps, ..Node::default() };
             }
             Event::Stop { .. } => *node = Node::default(),
             Event::Cut { .. } => node.connected = false,
             Event::Connect => node.connected = node.pair.is_some(),
+            Event::Stall(true) => (node.stalled_at, node.ever_stalled) = (node.stalled_at.or(Some(self.now)), true),
+            Event::Stall(false) => node.stalled_at = None,
         }
     }
 
@@ -91,11 +100,14 @@ impl World {
         self.now += STEP;
         for who in 0..2 {
             let (node, now) = (&mut self.nodes[who], self.now);
-            let polls = node.pair.as_ref().is_some_and(|pair| pair.should_poll(now));
+            let polls = node.pair.as_ref().is_some_and(|pair| pair.should_poll(MACHINE, now));
             node.polled_steps = if polls { node.polled_steps + 1 } else { 0 };
-            let reading = node.is_reading();
+            let first_tried =
+                node.is_reading().then(|| now - STEP * (node.polled_steps - node.first_scan_steps) as u32);
+            let machine = polls.then_some(MachineWork { name: MACHINE, first_tried, has_driver_fault: false });
+            let (stored_until, machines) = (node.stalled_at.unwrap_or(now), machine.into_iter().collect());
             let Some(pair) = &mut node.pair else { continue };
-            pair.set_reading(reading, now);
+            pair.renew(&Work { stored_until, polled_at: now, has_refused_machines: false, machines }, now);
             if let Some(heartbeat) = pair.heartbeat(now) {
                 self.deliver(who, &heartbeat);
             }
@@ -129,7 +141,7 @@ fn nothing_but_a_live_heartbeat_holds_a_standby_off() {
     for payload in [r#"{"role": "primary", "polling": false}"#, r#"{"online": true}"#, "", "[1"] {
         pair.hear(payload.as_bytes(), false, later);
     }
-    assert!(!pair.should_poll(later) && pair.should_poll(start + standby.takeover_after));
+    assert!(!pair.should_poll(MACHINE, later) && pair.should_poll(MACHINE, start + standby.takeover_after));
 }
 
 fn event() -> impl Strategy<Value = Event> {
@@ -138,6 +150,7 @@ fn event() -> impl Strategy<Value = Event> {
         1 => any::<bool>().prop_map(|will| Event::Stop { will }),
         1 => any::<bool>().prop_map(|will| Event::Cut { will }),
         2 => Just(Event::Connect),
+        1 => any::<bool>().prop_map(Event::Stall),
     ]
 }
 
@@ -151,6 +164,7 @@ proptest! {
     ) {
         let mut world = World::new(roles);
         let mut unpolled = [0; 2];
+        let stalls = events.iter().any(|(_, event, _)| matches!(event, Event::Stall(true)));
         for (who, event, steps) in events {
             world.apply(who, event);
             for step in 0..steps {
@@ -158,13 +172,15 @@ proptest! {
                 let polling = world.step();
                 let [a, b] = &world.nodes;
                 for (who, node) in world.nodes.iter().enumerate() {
-                    let is_hole = node.pair.is_some() && polling == [false, false];
+                    let stores = |who: usize| polling[who] && world.nodes[who].stalled_at.is_none();
+                    let is_hole = node.pair.is_some() && node.stalled_at.is_none() && !stores(0) && !stores(1);
                     unpolled[who] = if is_hole { unpolled[who] + 1 } else { 0 };
-                    prop_assert!(unpolled[who] <= TAKEOVER_STEPS, "a hole outlasted takeover_after");
+                    let longest = if stalls { LONGEST_HOLE_STEPS } else { TAKEOVER_STEPS };
+                    prop_assert!(unpolled[who] <= longest, "a hole outlasted the lease");
                 }
                 // On the first step, a partner may have stopped just after its heartbeat.
                 prop_assert!(step == 0 || !before.contains(&true) || a.is_reading() || b.is_reading(), "a gap");
-                if step > TAKEOVER_STEPS + 25 && a.pair.is_some() && b.pair.is_some() {
+                if step > TAKEOVER_STEPS + 25 && [a, b].iter().all(|it| it.pair.is_some() && !it.ever_stalled) {
                     let expected = if a.connected && b.connected { 1 } else { 2 };
                     prop_assert_eq!(polling.iter().filter(|&&polls| polls).count(), expected);
                 }

@@ -23,7 +23,8 @@ type Attach = Box<dyn Fn(u16) -> Result<(LinkRx, Server<V5>), DemoError> + Send 
 /// rumqttd cannot stop a router's thread, so the next demo takes it over, as if the broker had run on.
 static IDLE_ROUTERS: Mutex<Vec<Attach>> = Mutex::new(Vec::new());
 
-pub(super) struct Broker {
+/// Runs on the tokio runtime in which it was started, until it is dropped.
+pub struct Broker {
     router: Option<Attach>,
     port: u16,
     wan: Listener,

@@ -9,7 +9,7 @@ mod state;
 
 use std::path::{Path, PathBuf};
 
-use broker::Broker;
+pub use broker::Broker;
 pub use error::DemoError;
 pub use server::{PlantServer, ServeOptions};
 pub use state::{DemoFault, DemoMachine, DemoMessage, DemoReceived, DemoState};

@@ -1,0 +1,7 @@
+//! Whole gateways in this process, on the simulator's devices and broker.
+
+#![allow(clippy::unwrap_used, reason = "test helpers")]
+
+mod edits;
+mod rig;
+mod takeovers;

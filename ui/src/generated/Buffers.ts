@@ -3,4 +3,8 @@ import type { HistoryHealth } from "./HistoryHealth";
 import type { StoreHealth } from "./StoreHealth";
 import type { UplinkStatus } from "./UplinkStatus";
 
-export type Buffers = { uplinks: Array<UplinkStatus>, store: StoreHealth, history: HistoryHealth, };
+export type Buffers = { uplinks: Array<UplinkStatus>, store: StoreHealth, history: HistoryHealth, 
+/**
+ * What recent edits will delete, and when, as sentences.
+ */
+pending_deletions: Array<string>, };

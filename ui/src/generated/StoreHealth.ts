@@ -3,9 +3,13 @@ import type { DroppedData } from "./DroppedData";
 
 export type StoreHealth = { 
 /**
- * Why writing fails now, and the mend.
+ * Why writing fails now, and the fix.
  */
-write_error: string | null, 
+write_error: string | null, disk_is_full: boolean, 
+/**
+ * What damage was found since the start, and what it cost.
+ */
+damage_notice: string | null, 
 /**
  * Where a damaged database was moved, if that happened since the start.
  */
@@ -18,6 +22,10 @@ file_bytes: number,
  * Read from a machine but never stored. Each uplink counts these as dropped too.
  */
 lost_values: number, 
+/**
+ * The part of those that the last run lost, and that was counted only at this start.
+ */
+lost_before_start: number, 
 /**
  * Stored, but gone before history took them.
  */

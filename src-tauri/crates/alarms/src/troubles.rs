@@ -26,10 +26,11 @@ pub enum Trouble {
     NotificationsFailing,
     InternalFault,
     JournalTrimmed,
+    DeletionPending,
 }
 
 impl Trouble {
-    const ALL: [Self; 11] = [
+    const ALL: [Self; 12] = [
         Self::UplinkDown,
         Self::BufferFull,
         Self::DataDropped,
@@ -41,6 +42,7 @@ impl Trouble {
         Self::NotificationsFailing,
         Self::InternalFault,
         Self::JournalTrimmed,
+        Self::DeletionPending,
     ];
 
     /// Begins the alarm's name, which is sent and stored, so it never changes.
@@ -57,6 +59,7 @@ impl Trouble {
             Self::NotificationsFailing => "Notifications failing",
             Self::InternalFault => "Internal fault",
             Self::JournalTrimmed => "Alarm journal trimmed",
+            Self::DeletionPending => "Deletion pending",
         }
     }
 
@@ -68,6 +71,7 @@ impl Trouble {
                 Severity::Medium
             }
             Self::CredentialExpiring | Self::JournalTrimmed => Severity::Low,
+            Self::DeletionPending => Severity::Medium,
         }
     }
 
@@ -77,7 +81,9 @@ impl Trouble {
             Self::UplinkDown | Self::NotificationsFailing => (120, 0),
             Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed | Self::InternalFault => (0, 30),
             Self::StorageFailed => (0, 10),
-            Self::CredentialExpiring | Self::ConfigurationRefused | Self::JournalTrimmed => (0, 0),
+            Self::CredentialExpiring | Self::ConfigurationRefused | Self::JournalTrimmed | Self::DeletionPending => {
+                (0, 0)
+            }
         };
         (Duration::from_secs(on), Duration::from_secs(off))
     }
@@ -101,6 +107,9 @@ impl Trouble {
             Self::NotificationsFailing => "Messages wait, and are tried again. Send a test from Setup, Notifications.",
             Self::InternalFault => {
                 "That part starts again by itself. Report this fault, with the files in the logs folder."
+            }
+            Self::DeletionPending => {
+                "If the edit was a mistake, undo it in Setup or in site.toml, and nothing is lost."
             }
             Self::JournalTrimmed => {
                 "It keeps the latest five million events. Export any that must be kept, and mend alarms that chatter."

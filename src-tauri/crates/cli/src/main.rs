@@ -7,6 +7,7 @@ mod decode;
 mod discover;
 mod export;
 mod import;
+mod new_epoch;
 mod output;
 mod read;
 mod run;
@@ -50,6 +51,8 @@ enum Command {
     Backup(backup::BackupArgs),
     /// Check a backup, and put it in place of the configuration, which is kept
     Restore(backup::RestoreArgs),
+    /// Have the next start begin a new epoch, after the data folder was put back from a snapshot
+    NewEpoch,
     /// Save versions, settings and logs as one file, without secrets
     Support(backup::SupportArgs),
     /// Serve the demo plant on loopback, and print a site.toml that reaches it
@@ -74,6 +77,7 @@ fn main() -> ExitCode {
         },
         Command::Backup(args) => backup::backup(&folder(), args),
         Command::Restore(args) => backup::restore(&folder(), &args).unwrap_or_else(|failure| failure),
+        Command::NewEpoch => new_epoch::run(&folder()),
         Command::Support(args) => backup::support(&folder(), args),
         Command::Simulate(args) => simulate::run(&args).err().unwrap_or_default(),
         Command::Completions(args) => completions::run(Cli::command(), &args),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 use floorwatch_alarms::AlarmCentre;
 use floorwatch_drivers::Drivers;
 use floorwatch_history::History;
-use floorwatch_model::{LoadedSite, Problem, Site, Uplink, load_site};
+use floorwatch_model::{HistorySettings, LoadedSite, Problem, Site, Stamp, Uplink, load_site};
 use floorwatch_simulator::DemoPlant;
 use floorwatch_store::Store;
 use floorwatch_uplink::ConnectionTest;
@@ -16,6 +16,7 @@ use tokio::runtime::Runtime;
 
 use crate::folder::{FolderLock, refuse_newer};
 use crate::gateway::{Configuration, Gateway, log_problems};
+use crate::grace::Grace;
 use crate::peers::Peers;
 use crate::supervisor::Supervisor;
 use crate::troubles::Troubles;
@@ -98,8 +99,8 @@ impl Engine {
         let store = Store::open(&site.folder).map_err(|cause| StartError::Storage(cause.into()))?;
         // Before an uplink that was removed meanwhile is counted.
         let as_left = store.health();
-        store.set_consumers(&site.uplinks, !site.history.keep.is_zero());
-        let (alarms, history) = open_records(&store, &site).inspect_err(|_| store.close())?;
+        let grace = Grace::start(&store, &site, Stamp::now());
+        let (alarms, history) = open_records(&store, &site, grace.history()).inspect_err(|_| store.close())?;
         let troubles = Troubles::since(&as_left, &history.health());
         let gateway = Arc::new(Gateway {
             store,
@@ -108,6 +109,7 @@ impl Engine {
             machines: Arc::default(),
             uplinks: RwLock::default(),
             peers: Peers::default(),
+            grace: Mutex::new(grace),
             configuration: RwLock::new(Arc::new(Configuration {
                 site: site.clone(),
                 refused,
@@ -190,9 +192,9 @@ impl Drop for Engine {
     }
 }
 
-fn open_records(store: &Store, site: &Site) -> Result<(AlarmCentre, History), StartError> {
+fn open_records(store: &Store, site: &Site, limits: HistorySettings) -> Result<(AlarmCentre, History), StartError> {
     let history =
-        History::start(&site.folder, store.clone(), site.history).map_err(|cause| StartError::Storage(cause.into()))?;
+        History::start(&site.folder, store.clone(), limits).map_err(|cause| StartError::Storage(cause.into()))?;
     let alarms = AlarmCentre::start(store.clone(), site)
         .map_err(|cause| StartError::Storage(cause.into()))
         .inspect_err(|_| history.stop())?;

@@ -6,13 +6,14 @@ use std::time::{Instant, SystemTime};
 use floorwatch_alarms::AlarmCentre;
 use floorwatch_drivers::Drivers;
 use floorwatch_history::History;
-use floorwatch_model::{LoadedSite, Problem, RefusedDevice, Site, Uplink, load_site};
+use floorwatch_model::{LoadedSite, Problem, RefusedDevice, Site, Stamp, Uplink, load_site};
 use floorwatch_store::Store;
-use floorwatch_uplink::{UplinkHandle, UplinkStatus};
+use floorwatch_uplink::{UplinkHandle, UplinkStatus, remember_places};
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::Handle;
 
 use crate::edit::harms_nothing;
+use crate::grace::Grace;
 use crate::peers::Peers;
 use crate::plant::Machines;
 use crate::watch::FileWatch;
@@ -24,6 +25,8 @@ pub(crate) struct Gateway {
     pub(crate) machines: Arc<Machines>,
     pub(crate) uplinks: RwLock<Vec<RunningUplink>>,
     pub(crate) peers: Peers,
+    /// Never held across anything that waits for the disk.
+    pub(crate) grace: Mutex<Grace>,
     pub(crate) configuration: RwLock<Arc<Configuration>>,
     /// Held through a whole reload, so that two never interleave. `None` once the gateway has stopped.
     pub(crate) watch: Mutex<Option<FileWatch>>,
@@ -62,6 +65,7 @@ impl Gateway {
         if edited {
             self.reload();
         }
+        self.end_grace(Stamp::now());
     }
 
     pub(crate) fn reload(&self) {
@@ -96,8 +100,9 @@ impl Gateway {
         let names = |site: &Site| (site.gateway.name.clone(), site.gateway.site.clone(), site.gateway.align_scans);
         let renamed = before.is_some_and(|before| names(before) != names(site));
         self.stop_uplinks(|uplink| renamed || !site.uplinks.contains(uplink));
-        self.store.set_consumers(&site.uplinks, !site.history.keep.is_zero());
-        self.history.configure(site.history);
+        let history_limits = self.grace.lock().edit(&self.store, site, Stamp::now());
+        self.history.configure(history_limits);
+        remember_places(&self.store, &site.devices);
         self.apply_peers(site, before);
         self.apply_duty(site);
         self.start_uplinks(site);

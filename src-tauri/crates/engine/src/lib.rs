@@ -7,6 +7,7 @@ mod edit;
 mod engine;
 mod folder;
 mod gateway;
+mod grace;
 pub mod logging;
 mod machine;
 mod peers;

@@ -1,17 +1,16 @@
-//! The file: opening it, its layout's version, its small documents, and setting a damaged one aside.
+//! The file: opening it, its layout's version, and its small documents.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-use floorwatch_model::Stamp;
-use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OptionalExtension};
 use rusqlite_migration::{M, Migrations};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::StoreError;
+use crate::error::is_storage_fault;
 use crate::sqlite::{beside, layout, open_read_only};
 
 pub const DATABASE_FILE: &str = "floorwatch.db";
@@ -34,37 +33,57 @@ pub(crate) enum Document {
     Notes = 4,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub epoch: String,
     pub install: String,
+    /// What history knows the log's positions by. It outlasts a change of epoch, and until the first it is the epoch.
+    #[serde(default)]
+    pub log: Option<String>,
+    /// The fingerprint of [`crate::marker`]'s file.
+    #[serde(default)]
+    pub marker: Option<String>,
 }
 
 impl Identity {
     pub fn random() -> Self {
         let hex = || format!("{:08x}", fastrand::u32(..));
-        Self { epoch: hex(), install: hex() }
+        Self { epoch: hex(), install: hex(), log: None, marker: None }
+    }
+
+    pub fn log_id(&self) -> &str {
+        self.log.as_ref().unwrap_or(&self.epoch)
     }
 }
 
 pub(crate) fn open_for_writing(path: &Path) -> Result<Connection, StoreError> {
-    if path.exists() {
-        // Before anything that could change a file that is not ours to change.
-        open_for_reading(path)?;
-    }
-    let mut sql = Connection::open(path)?;
+    // Before anything that could change a file that is not ours to change.
+    open_for_reading(path)?;
+    let settings = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
+        PRAGMA secure_delete = OFF; PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 4194304;";
+    prepare(Connection::open(path)?, settings)
+}
+
+/// A new file that is thrown away unless it is finished, so it needs no journal.
+pub(crate) fn open_draft(path: &Path) -> Result<Connection, StoreError> {
+    prepare(Connection::open(path)?, "PRAGMA journal_mode = OFF; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")
+}
+
+/// With every table, and no rows.
+pub(crate) fn in_memory() -> Result<Connection, StoreError> {
+    prepare(Connection::open_in_memory()?, "")
+}
+
+fn prepare(mut sql: Connection, settings: &str) -> Result<Connection, StoreError> {
     sql.busy_timeout(Duration::from_secs(1))?;
     if layout(&sql)? == 0 {
         sql.execute_batch(&format!("PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;"))?;
     }
-    sql.execute_batch(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = OFF;
-         PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 4194304;
-         PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY;",
-    )?;
+    sql.execute_batch(&format!("{settings} PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY;"))?;
     sql.set_prepared_statement_cache_capacity(48);
     Migrations::from_iter(MIGRATIONS.map(M::up)).to_latest(&mut sql).map_err(|error| match error {
-        rusqlite_migration::Error::RusqliteError { err, .. } => err.into(),
+        rusqlite_migration::Error::RusqliteError { err, .. } if is_storage_fault(&err) => err.into(),
+        // Such as a table that is already there, since the file's version was damaged.
         other => StoreError::Damaged(other.to_string()),
     })?;
     Ok(sql)
@@ -113,25 +132,4 @@ pub(crate) fn checked_json<T: DeserializeOwned>(row: &rusqlite::Row) -> Option<T
 
 pub(crate) fn file_bytes(path: &Path) -> u64 {
     ["", "-wal"].iter().filter_map(|suffix| fs::metadata(beside(path, suffix)).ok()).map(|file| file.len()).sum()
-}
-
-/// Keeps the file under a new name, and leaves the way clear for an empty one.
-pub(crate) fn set_aside(path: &Path) -> Result<PathBuf, StoreError> {
-    let kept = path.with_file_name(format!("floorwatch-damaged-{}.db", Stamp::now().unix_ms));
-    if fs::rename(path, &kept).is_ok() {
-        // SQLite discards a log that it finds beside an empty database, so a failure here does no harm.
-        fs::rename(beside(path, "-wal"), beside(&kept, "-wal")).ok();
-        fs::remove_file(beside(path, "-shm")).ok();
-        return Ok(kept);
-    }
-    // Windows renames no file that a reader has open.
-    fs::copy(path, &kept).map_err(|source| {
-        fs::remove_file(&kept).ok();
-        StoreError::File { path: kept.clone(), source }
-    })?;
-    fs::copy(beside(path, "-wal"), beside(&kept, "-wal")).ok();
-    let sql = Connection::open(path)?;
-    sql.set_db_config(DbConfig::SQLITE_DBCONFIG_RESET_DATABASE, true)?;
-    sql.execute_batch("VACUUM")?;
-    Ok(kept)
 }

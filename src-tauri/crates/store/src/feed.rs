@@ -49,7 +49,7 @@ impl Feed {
 
 /// The same read from another process, whether or not a gateway runs.
 pub struct Tail {
-    epoch: String,
+    log_id: String,
     ledger: Ledger,
     reader: Mutex<LogReader>,
 }
@@ -64,11 +64,17 @@ impl Tail {
         let identity: Option<Identity> = database::load(sql, Document::Identity)?;
         let (identity, ledger) =
             identity.zip(database::load(sql, Document::Ledger)?).ok_or(StoreError::Missing(path))?;
-        Ok(Self { epoch: identity.epoch, ledger, reader: Mutex::new(reader) })
+        Ok(Self { log_id: identity.log_id().to_owned(), ledger, reader: Mutex::new(reader) })
     }
 
-    pub fn epoch(&self) -> String {
-        self.epoch.clone()
+    /// As [`crate::Store::log_id`].
+    pub fn log_id(&self) -> String {
+        self.log_id.clone()
+    }
+
+    /// When the alarm journal last lost events to damage.
+    pub fn journal_damaged_ms(&self) -> Option<i64> {
+        self.ledger.journal_damaged_ms
     }
 
     /// As [`Feed::read`].

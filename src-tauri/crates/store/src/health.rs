@@ -39,8 +39,11 @@ impl Dropped {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, TS)]
 #[ts(export)]
 pub struct StoreHealth {
-    /// Why writing fails now, and the mend.
+    /// Why writing fails now, and the fix.
     pub write_error: Option<String>,
+    pub disk_is_full: bool,
+    /// What damage was found since the start, and what it cost.
+    pub damage_notice: Option<String>,
     /// Where a damaged database was moved, if that happened since the start.
     pub damaged_file: Option<String>,
     #[ts(type = "number | null")]
@@ -51,6 +54,9 @@ pub struct StoreHealth {
     /// Read from a machine but never stored. Each uplink counts these as dropped too.
     #[ts(type = "number")]
     pub lost_values: u64,
+    /// The part of those that the last run lost, and that was counted only at this start.
+    #[ts(type = "number")]
+    pub lost_before_start: u64,
     /// Stored, but gone before history took them.
     #[ts(type = "number")]
     pub history_lost_values: u64,

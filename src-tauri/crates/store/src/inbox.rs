@@ -36,6 +36,12 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    /// What losing it would cost, beyond what it has lost already.
+    pub fn held(&self) -> Dropped {
+        let values = self.groups.iter().map(|group| u64::from(group.readings.count())).sum();
+        Dropped { values, events: self.jobs.iter().map(|job| job.loss().events).sum(), ..Dropped::default() }
+    }
+
     pub fn lose_groups(&mut self) {
         for group in std::mem::take(&mut self.groups) {
             self.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
@@ -58,6 +64,8 @@ pub(crate) struct Inbox {
     pub jobs_handed_in: u64,
     /// Since when what the writer has taken has been waiting, until it is on disk.
     pub writing_since: Option<Instant>,
+    /// What the commit that is under way holds.
+    pub writing: Dropped,
     /// When groups began to be lost, until a commit loses none.
     pub losing_since: Option<Instant>,
     wait: Duration,
@@ -71,6 +79,15 @@ impl Inbox {
     /// When the oldest thing that is not yet on disk was handed in.
     pub fn waiting_since(&self) -> Option<Instant> {
         self.writing_since.into_iter().chain(self.batch.since).min()
+    }
+
+    /// The same, or when groups began to be lost.
+    pub fn unstored_since(&self) -> Option<Instant> {
+        self.waiting_since().into_iter().chain(self.losing_since).min()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.batch.bytes >= CAPACITY_BYTES
     }
 
     pub fn is_behind_by(&self, time: Duration) -> bool {
@@ -95,7 +112,7 @@ impl Inbox {
             }
             None => *self.last_seq.entry(group.source.device.clone()).or_insert(1),
         };
-        if self.batch.bytes >= CAPACITY_BYTES || self.closed {
+        if self.is_full() || self.closed {
             self.batch.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
             self.losing_since.get_or_insert_with(Instant::now);
             return false;
@@ -119,6 +136,7 @@ impl Inbox {
     /// Puts back what a failed commit held, ahead of what has come since.
     pub fn put_back(&mut self, failed: Batch) {
         let newer = std::mem::replace(&mut self.batch, failed);
+        self.writing = Dropped::default();
         self.batch.groups.extend(newer.groups);
         self.batch.bytes += newer.bytes;
         self.batch.since = self.batch.since.or(newer.since);

@@ -1,11 +1,11 @@
 //! Where each lane ends, and how far each consumer has got. Stored as JSON, so a new field needs a default.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
 
-use floorwatch_model::{Stamp, Uplink};
+use floorwatch_model::Stamp;
 use serde::{Deserialize, Serialize};
 
+use crate::database::Identity;
 use crate::record::Row;
 use crate::{Dropped, Lane};
 
@@ -39,7 +39,7 @@ pub(crate) struct Cursor {
 }
 
 impl Cursor {
-    fn at(floor: u64) -> Self {
+    pub fn at(floor: u64) -> Self {
         Self { floor, ..Self::default() }
     }
 
@@ -48,12 +48,21 @@ impl Cursor {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Account {
     pub name: String,
     /// Its brokers, by which it is known again after a change of name.
-    destinations: Vec<String>,
+    pub destinations: Vec<String>,
+    /// Its format and prefix, which tell it from others on the same broker.
+    #[serde(default)]
+    pub output: String,
     pub capacity_bytes: u64,
+    /// A smaller capacity that is not yet in force.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shrunk_to_bytes: Option<u64>,
+    /// Set while it is held for an uplink that is gone: what that left unsent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed: Option<Dropped>,
     pub lanes: [Cursor; 3],
     pub dropped: Dropped,
 }
@@ -78,11 +87,15 @@ impl Account {
 
     /// Moves `owed` from what waits to what was dropped.
     pub fn write_off(&mut self, lane: Lane, owed: u64, ts_ms: Option<i64>) {
+        self.write_off_between(lane, owed, ts_ms, ts_ms);
+    }
+
+    pub fn write_off_between(&mut self, lane: Lane, owed: u64, from_ms: Option<i64>, to_ms: Option<i64>) {
         let cursor = &mut self.lanes[lane as usize];
         let owed = owed.min(cursor.owed);
         cursor.owed -= owed;
         let (values, events) = if lane == Lane::Events { (0, owed) } else { (owed, 0) };
-        self.dropped.add(Dropped { values, events, from_ms: ts_ms, to_ms: ts_ms });
+        self.dropped.add(Dropped { values, events, from_ms, to_ms });
     }
 
     pub fn write_off_damage(&mut self, lane: Lane, end: u64, owed: u64) {
@@ -95,7 +108,7 @@ impl Account {
         }
     }
 
-    fn all_pending(&self, heads: [u64; 3]) -> Dropped {
+    pub fn all_pending(&self, heads: [u64; 3]) -> Dropped {
         let Backlog { pending_values: values, pending_events: events, oldest_ts_ms, .. } = self.backlog(heads);
         Dropped { values, events, from_ms: oldest_ts_ms, to_ms: Some(Stamp::now().unix_ms) }
     }
@@ -107,12 +120,23 @@ pub(crate) struct Ledger {
     /// No row that ends at or before these is left.
     pub deleted: [u64; 3],
     pub accounts: BTreeMap<u32, Account>,
-    last_account: u32,
+    pub last_account: u32,
     /// In the routine lane. `None` while history is off.
     pub history: Option<u64>,
     pub lost_values: u64,
+    #[serde(default)]
+    pub lost_events: u64,
     pub history_lost_values: u64,
     pub abandoned: Dropped,
+    /// How many there have been, by which two copies are put in order.
+    #[serde(default)]
+    pub commits: u64,
+    /// Oldest first, each with where the lanes ended when it did. A group is sent under the epoch that numbered it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former_epochs: Vec<(String, [u64; 3])>,
+    /// When the alarm journal last lost events to damage.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub journal_damaged_ms: Option<i64>,
 }
 
 impl Ledger {
@@ -126,42 +150,24 @@ impl Ledger {
             last_account: 0,
             history: Some(start),
             lost_values: 0,
+            lost_events: 0,
             history_lost_values: 0,
             abandoned: Dropped::default(),
+            commits: 0,
+            former_epochs: Vec::new(),
+            journal_damaged_ms: None,
         }
     }
 
-    pub fn set_consumers(&mut self, uplinks: &[Arc<Uplink>], history: bool) {
-        self.history = history.then(|| self.history.unwrap_or(self.heads[0]));
-        let mut former = std::mem::take(&mut self.accounts);
-        let mut claim = |matches: &dyn Fn(&Account) -> bool| former.extract_if(.., |_, old| matches(old)).next();
-        let mut found: Vec<_> = uplinks.iter().map(|uplink| claim(&|old| old.name == uplink.name)).collect();
-        // A backlog follows a new name only to a broker that it was already meant for.
-        for (uplink, slot) in uplinks.iter().zip(&mut found).filter(|(_, slot)| slot.is_none()) {
-            let new = destinations(uplink);
-            *slot = claim(&|old| old.destinations == new);
-        }
-        for (uplink, slot) in uplinks.iter().zip(found) {
-            let destinations = destinations(uplink);
-            let slot = slot.or_else(|| claim(&|old| old.destinations.iter().any(|one| destinations.contains(one))));
-            let (id, lanes, dropped) = match slot {
-                Some((id, old)) => (id, old.lanes, old.dropped),
-                None => {
-                    self.last_account += 1;
-                    (self.last_account, self.heads.map(Cursor::at), Dropped::default())
-                }
-            };
-            let (name, capacity_bytes) = (uplink.name.clone(), uplink.buffer_bytes);
-            self.accounts.insert(id, Account { name, destinations, capacity_bytes, lanes, dropped });
-        }
-        for removed in former.into_values() {
-            let held = removed.all_pending(self.heads);
-            if !held.is_empty() {
-                let (name, Dropped { values, events, .. }) = (removed.name, held);
-                tracing::warn!("Uplink {name} was removed with {values} values and {events} alarm events unsent");
-                self.abandoned.add(held);
-            }
-        }
+    pub fn begin_epoch(&mut self, identity: &mut Identity, epoch: String) {
+        let floors = self.floors();
+        self.former_epochs.retain(|(_, ends)| ends.iter().zip(floors).any(|(&end, floor)| end > floor));
+        identity.log = Some(identity.log_id().to_owned());
+        self.former_epochs.push((std::mem::replace(&mut identity.epoch, epoch), self.heads));
+    }
+
+    pub fn end_of_epoch(&self, epoch: &str) -> Option<[u64; 3]> {
+        self.former_epochs.iter().find(|(former, _)| former == epoch).map(|&(_, ends)| ends)
     }
 
     pub fn add_row(&mut self, row: &Row) {
@@ -178,17 +184,8 @@ impl Ledger {
     /// For groups that never reached the log.
     pub fn add_loss(&mut self, lost: Dropped) {
         self.lost_values += lost.values;
+        self.lost_events += lost.events;
         self.accounts.values_mut().for_each(|account| account.dropped.add(lost));
-    }
-
-    /// For a log that can no longer be read.
-    pub fn write_off_everything(&mut self) {
-        for account in self.accounts.values_mut() {
-            account.dropped.add(account.all_pending(self.heads));
-            account.lanes = self.heads.map(Cursor::at);
-        }
-        self.history = self.history.and(Some(self.heads[0]));
-        self.deleted = self.heads;
     }
 
     /// How far every consumer is done with each lane.
@@ -204,10 +201,4 @@ impl Ledger {
             ahead.retain(|_, settled| settled > floor);
         }
     }
-}
-
-fn destinations(uplink: &Uplink) -> Vec<String> {
-    let hub =
-        uplink.azure_connection_string_file.iter().filter_map(|file| Some(file.file_name()?.display().to_string()));
-    uplink.brokers.iter().map(ToString::to_string).chain(hub).collect()
 }

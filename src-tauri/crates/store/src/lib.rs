@@ -5,7 +5,9 @@
 //! - Reading never deletes. A record goes once every consumer has acknowledged it, or has counted it as dropped.
 //! - A position is a count of bytes in one lane, so it only grows, whatever the clock does.
 //! - Memory holds the next commit and the last few, never the backlog.
+//! - An epoch and a number name one thing. Where the database may lack a number that was sent, a new epoch begins.
 
+mod consumers;
 mod database;
 mod error;
 mod feed;
@@ -14,6 +16,8 @@ mod inbox;
 mod job;
 mod layout;
 mod ledger;
+mod marker;
+mod mirror;
 mod panic_point;
 mod queue;
 mod reader;
@@ -28,6 +32,7 @@ mod wal;
 mod watchdog;
 mod writer;
 
+pub use consumers::{HeldQueue, QueueEdit};
 pub use database::DATABASE_FILE;
 pub use error::StoreError;
 pub use feed::{Feed, Tail};
@@ -35,6 +40,7 @@ pub use health::{Dropped, StoreHealth};
 pub use job::{Commit, Job};
 pub use layout::{layout_on_disk, refuse_newer};
 pub use ledger::Backlog;
+pub use marker::request_new_epoch;
 pub use panic_point::panic_point;
 pub use queue::{Queue, QueueGauge, Queued};
 pub use record::{Event, Lane};

@@ -18,6 +18,8 @@ use crate::{Backlog, Dropped, Event, Lane, Retained, StoreError};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Queued<T> {
     pub item: T,
+    /// Set where it was numbered under an earlier epoch than the present one.
+    pub former_epoch: Option<Arc<str>>,
     /// What to acknowledge it by.
     pub position: u64,
     /// About when it was handed to the store. `None` for one that has waited longer than the last few commits.
@@ -186,16 +188,12 @@ impl Queue {
 
     /// A small durable value of this uplink's.
     pub fn note(&self, key: &str) -> Option<String> {
-        self.gauge.shared.state.lock().notes.get(&self.id())?.get(key).cloned()
+        self.gauge.shared.note(self.id(), key)
     }
 
     /// Committed at once, but not waited for: [`crate::Store::flush`] does that.
     pub fn set_note(&self, key: &str, value: String) {
-        let mut state = self.gauge.shared.state.lock();
-        state.notes.entry(self.id()).or_default().insert(key.to_owned(), value);
-        state.notes_changed = true;
-        drop(state);
-        self.gauge.shared.commit_now();
+        self.gauge.shared.set_note(self.id(), key, value);
     }
 
     fn read<T>(
@@ -211,6 +209,10 @@ impl Queue {
         if entries.is_empty() {
             return Ok(found);
         }
+        let former_epochs: Vec<(Arc<str>, u64)> = (self.gauge.shared.state.lock().ledger.former_epochs.iter())
+            .filter(|(_, ends)| ends[at] > floor)
+            .map(|(epoch, ends)| (epoch.as_str().into(), ends[at]))
+            .collect();
         self.gauge.with_account(|account, heads| {
             for entry in entries {
                 (progress.read, progress.last_ts_ms) = (entry.end, entry.ts_ms);
@@ -232,7 +234,9 @@ impl Queue {
                 waiting.unsettled.push_back(Unsettled { start: entry.start, end: entry.end, owed: entry.owed });
                 progress.pins.insert(entry.start, entry.ts_ms);
                 if !waiting.held {
-                    found.extend(pick(entry.item).map(|item| Queued { item, position: entry.end, since: entry.since }));
+                    let (position, since) = (entry.end, entry.since);
+                    let former_epoch = former_epochs.iter().find(|(_, end)| position <= *end).map(|(it, _)| it.clone());
+                    found.extend(pick(entry.item).map(|item| Queued { item, former_epoch, position, since }));
                 }
             }
             progress.raise_floor(account, lane, heads[at]);

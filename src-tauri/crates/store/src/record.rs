@@ -28,6 +28,11 @@ impl Lane {
     pub const ALL: [Self; 3] = [Self::Routine, Self::Urgent, Self::Events];
     pub(crate) const LAST_POSITION: u64 = (1 << LANE_SHIFT) - 1;
 
+    /// The lane of a row of the log, and the position at which the row ends.
+    pub(crate) fn of_row(id: i64) -> Option<(Self, u64)> {
+        Some((*Self::ALL.get((id as u64 >> LANE_SHIFT) as usize)?, id as u64 & Self::LAST_POSITION))
+    }
+
     pub(crate) fn row_id(self, position: u64) -> i64 {
         ((self as u64) << LANE_SHIFT | position.min(Self::LAST_POSITION)) as i64
     }

@@ -1,19 +1,22 @@
-//! What the writer and the handles share. No lock is held across a read or write of the disk.
+//! What the writer and the handles share. Only `mirror` is held across a read or write of the disk.
 //!
-//! Whoever needs both locks takes `inbox` first.
+//! Locks are taken in the order `mirror`, `inbox`, `state`.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use floorwatch_model::Stamp;
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
+use crate::Dropped;
 use crate::database::Identity;
 use crate::inbox::Inbox;
 use crate::ledger::Ledger;
+use crate::mirror::{Mirror, Unstored};
 use crate::record::Row;
 use crate::retained::RetainedTopics;
 
@@ -25,6 +28,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(200);
 
 /// Small durable values, by account and key.
 pub(crate) type Notes = BTreeMap<u32, BTreeMap<String, String>>;
+/// Accounts are numbered from 1, which leaves this for the notes of the whole gateway.
+pub(crate) const NO_ACCOUNT: u32 = 0;
 
 pub(crate) struct Shared {
     pub path: PathBuf,
@@ -33,6 +38,7 @@ pub(crate) struct Shared {
     /// Goes with [`Inbox::ended`].
     pub ended: Condvar,
     pub state: Mutex<State>,
+    pub mirror: Mutex<Mirror>,
     /// Changes when there is something new to send, or to say in `status`.
     pub commits: watch::Sender<()>,
 }
@@ -49,7 +55,12 @@ pub(crate) struct State {
     pub notes_changed: bool,
     /// Damage that the writer has yet to deal with.
     pub damage: Option<String>,
+    pub damage_notice: Option<String>,
     pub damaged_file: Option<PathBuf>,
+    /// False while the disk has no room for a database.
+    pub has_file: bool,
+    pub lost_before_start: Dropped,
+    pub disk_is_full: bool,
     pub write_error: Option<String>,
     /// Whether the disk's slowness is the cause of `write_error`.
     pub has_stalled: bool,
@@ -57,7 +68,79 @@ pub(crate) struct State {
     pub file_bytes: u64,
 }
 
+impl State {
+    pub fn new(identity: Identity, ledger: Ledger) -> Self {
+        Self {
+            identity,
+            generation: 0,
+            ledger,
+            recent: VecDeque::new(),
+            retained: RetainedTopics::default(),
+            notes: Notes::new(),
+            notes_changed: false,
+            damage: None,
+            damage_notice: None,
+            damaged_file: None,
+            has_file: false,
+            lost_before_start: Dropped::default(),
+            disk_is_full: false,
+            write_error: None,
+            has_stalled: false,
+            free_disk_bytes: None,
+            file_bytes: 0,
+        }
+    }
+
+    pub fn forget_notes_of_removed_queues(&mut self) {
+        self.notes.retain(|account, _| *account == NO_ACCOUNT || self.ledger.accounts.contains_key(account));
+        self.notes_changed = true;
+    }
+}
+
 impl Shared {
+    pub fn new(path: PathBuf, state: State, last_seq: HashMap<String, u64>, mirror: Mirror) -> Self {
+        Self {
+            inbox: Mutex::new(Inbox::new(last_seq)),
+            wake_writer: Condvar::new(),
+            ended: Condvar::new(),
+            state: Mutex::new(State { has_file: path.exists(), ..state }),
+            mirror: Mutex::new(mirror),
+            commits: watch::Sender::new(()),
+            path,
+        }
+    }
+
+    pub fn note(&self, account: u32, key: &str) -> Option<String> {
+        self.state.lock().notes.get(&account)?.get(key).cloned()
+    }
+
+    pub fn set_note(&self, account: u32, key: &str, value: String) {
+        let mut state = self.state.lock();
+        if state.notes.entry(account).or_default().insert(key.to_owned(), value.clone()) != Some(value) {
+            state.notes_changed = true;
+            drop(state);
+            self.commit_now();
+        }
+    }
+
+    /// Leaves word of what is only in memory, so that the next start can count it if this run never stores it.
+    pub fn record_unstored(&self, mirror: &mut Mirror) {
+        let (mut inbox, now) = (self.inbox.lock(), Stamp::now());
+        if inbox.ended {
+            return;
+        }
+        let mut state = self.state.lock();
+        state.ledger.add_loss(std::mem::take(&mut inbox.batch.lost));
+        let since = inbox.unstored_since().unwrap_or(now.monotonic);
+        let from_ms = now.unix_ms - now.monotonic.saturating_duration_since(since).as_millis() as i64;
+        let waiting = inbox.batch.held();
+        let (values, events) = (state.ledger.lost_values + waiting.values, state.ledger.lost_events + waiting.events);
+        let total = Dropped { values, events, from_ms: Some(from_ms), to_ms: Some(now.unix_ms) };
+        let unstored = Unstored { total, writing: inbox.writing, was_failing: state.write_error.is_some() };
+        drop((state, inbox));
+        mirror.set_unstored(unstored);
+    }
+
     pub fn commit_now(&self) {
         self.commit_within(Duration::ZERO);
     }

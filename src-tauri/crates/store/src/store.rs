@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use floorwatch_model::{Group, Uplink};
 use rusqlite::Connection;
 
-use crate::database::{DATABASE_FILE, open_for_reading};
+use crate::database::{DATABASE_FILE, in_memory, open_for_reading};
 use crate::inbox::LONGEST_WAIT;
-use crate::shared::{PATIENCE, Shared};
+use crate::shared::{NO_ACCOUNT, PATIENCE, Shared};
 use crate::writer::Writer;
-use crate::{Dropped, Event, Feed, Job, Queue, StoreError, StoreHealth, watchdog};
+use crate::{Dropped, Event, Feed, HeldQueue, Job, Queue, StoreError, StoreHealth, watchdog};
 
 /// Closes when its last clone is dropped.
 #[derive(Clone)]
@@ -23,7 +23,7 @@ struct Running {
 }
 
 impl Store {
-    /// The caller holds the folder's lock. A damaged database is set aside, and [`Self::health`] says where.
+    /// The caller holds the folder's lock. A damaged database is salvaged, and [`Self::health`] says what that cost.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
         let failed = |source| StoreError::File { path: folder.to_owned(), source };
         std::fs::create_dir_all(folder).map_err(failed)?;
@@ -37,9 +37,14 @@ impl Store {
         Ok(store)
     }
 
-    /// New with each new database, so it changes if a damaged one is replaced while running.
+    /// It changes while running only when a damaged database is replaced.
     pub fn epoch(&self) -> String {
         self.0.shared.state.lock().identity.epoch.clone()
+    }
+
+    /// A position in the log means something only beside this. It outlasts a change of epoch.
+    pub fn log_id(&self) -> String {
+        self.0.shared.state.lock().identity.log_id().to_owned()
     }
 
     /// Tells this installation from others of the same name.
@@ -47,15 +52,45 @@ impl Store {
         self.0.shared.state.lock().identity.install.clone()
     }
 
-    /// A new uplink starts at the present. One that keeps its name, or one of its brokers, keeps its queue.
+    /// A new uplink starts at the present. One that keeps one of its brokers, or else its name, keeps its queue.
+    /// Other queues are deleted, unless they were being held.
     pub fn set_consumers(&self, uplinks: &[Arc<Uplink>], history: bool) {
+        self.change_consumers(uplinks, history, false);
+    }
+
+    /// The same, but a queue that would be deleted or made smaller is held as it is, until [`Self::release_queue`].
+    pub fn edit_consumers(&self, uplinks: &[Arc<Uplink>], history: bool) {
+        self.change_consumers(uplinks, history, true);
+    }
+
+    pub fn held_queues(&self) -> Vec<HeldQueue> {
+        self.0.shared.state.lock().ledger.held_queues()
+    }
+
+    pub fn release_queue(&self, id: u32) {
+        let mut state = self.0.shared.state.lock();
+        state.ledger.release(id);
+        state.forget_notes_of_removed_queues();
+        drop(state);
+        self.0.shared.commit_now();
+    }
+
+    /// A small durable value of the whole gateway's.
+    pub fn note(&self, key: &str) -> Option<String> {
+        self.0.shared.note(NO_ACCOUNT, key)
+    }
+
+    /// Committed at once, but not waited for.
+    pub fn set_note(&self, key: &str, value: String) {
+        self.0.shared.set_note(NO_ACCOUNT, key, value);
+    }
+
+    fn change_consumers(&self, uplinks: &[Arc<Uplink>], history: bool, hold: bool) {
         let shared = &self.0.shared;
-        {
-            let state = &mut *shared.state.lock();
-            state.ledger.set_consumers(uplinks, history);
-            state.notes.retain(|account, _| state.ledger.accounts.contains_key(account));
-            state.notes_changed = true;
-        }
+        let mut state = shared.state.lock();
+        state.ledger.set_consumers(uplinks, history, hold);
+        state.forget_notes_of_removed_queues();
+        drop(state);
         shared.inbox.lock().set_wait(uplinks.iter().map(|uplink| uplink.batch_timeout).min().unwrap_or(LONGEST_WAIT));
         shared.commit_now();
     }
@@ -92,8 +127,7 @@ impl Store {
 
     /// The present, where nothing waits. It stands still while the disk hangs or fails, or groups are being lost.
     pub fn stored_until(&self) -> Instant {
-        let inbox = self.0.shared.inbox.lock();
-        inbox.waiting_since().into_iter().chain(inbox.losing_since).fold(Instant::now(), Instant::min)
+        self.0.shared.inbox.lock().unstored_since().unwrap_or_else(Instant::now)
     }
 
     /// For what was given up before it was handed in. Every uplink counts it as dropped.
@@ -109,14 +143,16 @@ impl Store {
     }
 
     /// Read-only. It stays on the file that it opened, so open another when [`Self::epoch`] changes.
+    /// Its tables are empty while the disk has no room for a database.
     pub fn reader(&self) -> Result<Connection, StoreError> {
-        open_for_reading(&self.0.shared.path)
+        let has_file = self.0.shared.state.lock().has_file;
+        if has_file { open_for_reading(&self.0.shared.path) } else { in_memory() }
     }
 
     /// The queue of an uplink that [`Self::set_consumers`] has named.
     pub fn queue(&self, uplink: &str) -> Option<Queue> {
         let state = self.0.shared.state.lock();
-        let (&id, _) = state.ledger.accounts.iter().find(|(_, account)| account.name == uplink)?;
+        let (&id, _) = state.ledger.accounts.iter().find(|(_, it)| it.name == uplink && it.removed.is_none())?;
         Some(Queue::new(self.0.shared.clone(), id))
     }
 
@@ -134,10 +170,13 @@ impl Store {
         let state = self.0.shared.state.lock();
         StoreHealth {
             write_error: state.write_error.clone(),
+            disk_is_full: state.disk_is_full,
+            damage_notice: state.damage_notice.clone(),
             damaged_file: state.damaged_file.as_ref().map(|path| path.display().to_string()),
             free_disk_bytes: state.free_disk_bytes,
             file_bytes: state.file_bytes,
             lost_values: state.ledger.lost_values,
+            lost_before_start: state.lost_before_start.values,
             history_lost_values: state.ledger.history_lost_values,
             abandoned: state.ledger.abandoned,
         }

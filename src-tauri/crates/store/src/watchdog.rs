@@ -1,12 +1,15 @@
 //! Notices a disk that is slow or hung, which the writer cannot do while it waits for one.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::thread::JoinHandle;
+use std::time::Duration;
 
 use crate::StoreError;
 use crate::shared::Shared;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// From here on, a crash would cost clearly more than the second that is allowed.
+const RECORD_AFTER: Duration = Duration::from_secs(3);
 /// Long enough for a busy PC's hiccup, and short enough for the fault to be shown within ten seconds.
 const STALLED_AFTER: Duration = Duration::from_secs(5);
 /// Commits that take this long, several in a row, break the promise that a reading is on disk within a second.
@@ -29,19 +32,28 @@ impl Pace {
 
 /// Ends with the writer.
 pub(crate) fn run(shared: &Arc<Shared>) {
+    let mut recording: Option<JoinHandle<()>> = None;
     loop {
         let mut inbox = shared.inbox.lock();
-        if inbox.ended {
+        if !shared.ended.wait_while_for(&mut inbox, |inbox| !inbox.ended, LOOK_EVERY).timed_out() {
             return;
         }
-        shared.ended.wait_for(&mut inbox, LOOK_EVERY);
         // Under the lock, so that the writer cannot finish, and report that all is well, between the look and the fault.
-        if inbox.waiting_since().is_some_and(|since| Instant::now() > since + STALLED_AFTER) {
-            let mut state = shared.state.lock();
-            if state.write_error.is_none() {
-                state.has_stalled = true;
-                shared.set_write_error(&mut state, Some(StoreError::Stalled.to_string()));
-            }
+        let mut state = shared.state.lock();
+        if inbox.is_behind_by(STALLED_AFTER) && state.write_error.is_none() {
+            state.has_stalled = true;
+            shared.set_write_error(&mut state, Some(StoreError::Stalled.to_string()));
+        }
+        let is_failing = state.write_error.is_some();
+        // The writer counts these too, but not while it hangs.
+        state.ledger.add_loss(std::mem::take(&mut inbox.batch.lost));
+        let is_behind = inbox.is_behind_by(RECORD_AFTER);
+        drop((state, inbox));
+        // A disk that hangs on this write as well must not keep the fault from being shown.
+        if (is_failing || is_behind) && recording.as_ref().is_none_or(JoinHandle::is_finished) {
+            let shared = shared.clone();
+            let record = move || shared.record_unstored(&mut shared.mirror.lock());
+            recording = std::thread::Builder::new().name("store".to_owned()).spawn(record).ok();
         }
     }
 }

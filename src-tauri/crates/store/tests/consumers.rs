@@ -2,7 +2,10 @@
 
 mod common;
 
+use std::sync::Arc;
+
 use common::*;
+use floorwatch_model::{Format, Uplink};
 use floorwatch_store::{DATABASE_FILE, Lane, Store, Tail};
 
 const ROOMY: u64 = 1 << 30;
@@ -42,6 +45,47 @@ fn a_backlog_follows_a_new_name_or_a_new_broker_but_not_both() {
 }
 
 #[test]
+fn a_backlog_stays_with_its_broker_when_another_uplink_takes_its_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    let packed = |name, port| Arc::new(Uplink { format: Format::Packed, ..Uplink::clone(&uplink(name, port, ROOMY)) });
+    store.set_consumers(&[uplink("cloud", 1, ROOMY)], false);
+    store.append(group(&source("press", 2), 7));
+    store.flush();
+    let pending = |name| store.queue(name).unwrap().gauge().backlog().pending_values;
+    store.edit_consumers(&[uplink("cloud", 2, ROOMY), uplink("cloud-old", 1, ROOMY)], false);
+    assert_eq!(["cloud", "cloud-old"].map(pending), [0, 2]);
+    store.edit_consumers(&[uplink("cloud", 1, ROOMY), uplink("cloud-old", 2, ROOMY)], false);
+    assert_eq!(["cloud", "cloud-old"].map(pending), [2, 0], "two that swap names");
+    store.edit_consumers(&[packed("cloud", 1), uplink("plain", 1, ROOMY)], false);
+    assert_eq!(["cloud", "plain"].map(pending), [0, 2], "two on one broker");
+}
+
+#[test]
+fn an_unstored_retained_payload_is_not_replaced_by_an_older_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    store.set_consumers(&[uplink("plant", 1, ROOMY)], false);
+    let (go_on, waiting) = std::sync::mpsc::channel::<()>();
+    let retain = |payload: &'static str| {
+        job(move |commit| {
+            commit.retain("press", "active", payload.into());
+            Ok(())
+        })
+    };
+    let newest = || String::from_utf8(store.queue("plant").unwrap().retained_since(0).changed.remove(0).payload);
+    store.write(job(move |_| waiting.recv().or(Ok(()))));
+    store.write(retain("older"));
+    store.retain_unstored("press", "active", b"unstored".into());
+    drop(go_on);
+    store.flush();
+    assert_eq!(newest().unwrap(), "unstored");
+    store.write(retain("newer"));
+    store.flush();
+    assert_eq!(newest().unwrap(), "newer");
+}
+
+#[test]
 fn history_reads_every_group_in_order_until_it_releases_them() {
     let (folder, press) = (tempfile::tempdir().unwrap(), source("press", 2));
     let store = Store::open(folder.path()).unwrap();
@@ -56,7 +100,7 @@ fn history_reads_every_group_in_order_until_it_releases_them() {
     store.flush();
     for is_running in [true, false] {
         let tail = Tail::open(folder.path()).unwrap();
-        assert_eq!(tail.epoch(), store.epoch());
+        assert_eq!(tail.log_id(), store.log_id());
         for after in [0, position, u64::MAX] {
             assert_eq!(stamps(&tail.read(after, 1 << 20).unwrap().0), [3], "running: {is_running}");
         }

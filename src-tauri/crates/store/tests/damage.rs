@@ -51,7 +51,7 @@ fn a_newer_database_is_refused_untouched() {
 }
 
 #[test]
-fn a_file_that_is_no_database_is_kept_and_replaced() {
+fn a_file_that_is_no_database_is_kept_and_its_rows_are_saved() {
     let (folder, epoch) = with_a_backlog();
     edit(folder.path(), |bytes| bytes[..100].fill(0x55));
     let before = fs::read(folder.path().join(DATABASE_FILE)).unwrap();
@@ -60,7 +60,73 @@ fn a_file_that_is_no_database_is_kept_and_replaced() {
     assert_ne!(store.epoch(), epoch);
     store.append(group(&source("press", 1), 9));
     store.flush();
-    assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [9]);
+    assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [0x11, 0x22, 0x33, 9]);
+}
+
+#[test]
+fn any_one_page_costs_at_most_what_needs_it_and_all_of_that_is_counted() {
+    let (original, _) = with_a_backlog();
+    let pages = original.path().join(DATABASE_FILE).metadata().unwrap().len() as usize / 1024;
+    let mut whole = 0;
+    // The roots of all tables come first. Most of the rest are the overflow of a few rows.
+    for page in (0..pages).filter(|page| *page < 20 || page % 9 == 0) {
+        let folder = copy_of(original.path());
+        edit(folder.path(), |bytes| bytes[page * 1024..][..1024].fill(0));
+        let store = open(folder.path());
+        let mut queue = store.queue("plant").unwrap();
+        while !queue.is_caught_up(Lane::Routine) && queue.read_groups(Lane::Routine, 1 << 20).is_ok() {}
+        store.flush();
+        queue.rewind();
+        let groups = drain(&mut queue, Lane::Routine);
+        assert!(groups.iter().all(|it| it.readings == group(&source("press", 1000), it.ts_ms).readings), "page {page}");
+        assert_eq!(1000 * groups.len() as u64 + queue.gauge().backlog().dropped.values, 3000, "page {page}");
+        whole += usize::from(groups.len() == 3);
+    }
+    assert!(whole >= 12, "{whole}");
+}
+
+#[test]
+fn a_database_that_is_emptied_or_deleted_is_reported_and_its_backlog_counted() {
+    for is_deleted in [false, true] {
+        let (folder, epoch) = with_a_backlog();
+        edit(folder.path(), Vec::clear);
+        if is_deleted {
+            fs::remove_file(folder.path().join(DATABASE_FILE)).unwrap();
+        }
+        let store = open(folder.path());
+        assert!(store.health().damage_notice.unwrap().contains("0 were saved and 3000 are lost"));
+        assert_eq!(store.queue("plant").unwrap().gauge().backlog().dropped.values, 3000);
+        assert_ne!(store.epoch(), epoch);
+    }
+}
+
+#[test]
+fn the_groups_of_a_lost_source_are_never_read_with_a_new_one() {
+    let (folder, _) = with_a_backlog();
+    let sql = Connection::open(folder.path().join(DATABASE_FILE)).unwrap();
+    sql.execute_batch("DELETE FROM sources; DELETE FROM sqlite_sequence").unwrap();
+    drop(sql);
+    let store = open(folder.path());
+    store.replace_damaged("a test says so".to_owned());
+    store.append(group(&source("dryer", 1000), 9));
+    store.flush();
+    let mut queue = store.queue("plant").unwrap();
+    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [9]);
+    assert_eq!(queue.gauge().backlog().dropped.values, 3000);
+}
+
+#[test]
+fn a_lock_costs_nothing_and_is_shown() {
+    let (folder, _) = with_a_backlog();
+    let (store, other) = (open(folder.path()), Connection::open(folder.path().join(DATABASE_FILE)).unwrap());
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    store.append(group(&source("press", 1), 9));
+    let appended = std::time::Instant::now();
+    wait_until("the fault", || store.health().write_error.is_some_and(|error| error.contains("another program")));
+    assert!(store.stored_until() < appended);
+    drop(other);
+    wait_until("recovery", || store.stored_until() > appended && store.health().write_error.is_none());
+    assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [0x11, 0x22, 0x33, 9]);
 }
 
 #[test]
@@ -100,7 +166,7 @@ fn damage_found_while_running_is_kept_counted_and_survived() {
     store.append(group(&source("press", 1), 9));
     store.flush();
     assert!(Path::new(&store.health().damaged_file.unwrap()).exists());
-    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [9]);
+    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [0x11, 0x33, 9]);
     let new_epoch = store.epoch();
     assert_ne!(new_epoch, epoch);
     store.close();
@@ -108,7 +174,7 @@ fn damage_found_while_running_is_kept_counted_and_survived() {
     let store = open(folder.path());
     let queue = store.queue("plant").unwrap();
     let dropped = queue.gauge().backlog().dropped;
-    assert_eq!((dropped.values, dropped.from_ms), (3000, Some(0x11)));
+    assert_eq!((dropped.values, dropped.from_ms), (1000, Some(0x11)));
     assert_eq!((store.epoch(), store.install_id(), store.health().damaged_file), (new_epoch, install, None));
     assert_eq!(queue.retained_since(0).changed[0].payload, b"kept");
 }

@@ -10,7 +10,7 @@ mod windows;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 #[cfg(unix)]
 use unix as os;
@@ -58,6 +58,25 @@ pub fn write_whole(path: &Path, contents: &[u8], permissions_of: Option<&Path>) 
 /// So that a service can read what root has restored into its folder. Any other user's files are theirs already.
 pub fn give_to_owner(path: &Path, folder: &Path) {
     os::give_to_owner(path, folder);
+}
+
+/// What tells a file that is never changed from any copy of it: the times that only the file system can set.
+pub fn fingerprint(path: &Path) -> Option<String> {
+    let file = path.metadata().ok()?;
+    let since_1970 = |time: SystemTime| time.duration_since(SystemTime::UNIX_EPOCH).ok();
+    let times = [file.created().ok(), os::changed(&file)].map(|time| time.and_then(since_1970));
+    times
+        .iter()
+        .any(Option::is_some)
+        .then(|| times.map(|time| time.unwrap_or_default().as_nanos().to_string()).join("-"))
+}
+
+/// Whether a file has been given an earlier time than that of its last change, as a tool that restores it does.
+/// A change of its owner or permissions looks the same. Windows cannot tell.
+pub fn looks_restored(path: &Path) -> bool {
+    const COARSEST_FILE_TIME: Duration = Duration::from_secs(2);
+    let lag = path.metadata().ok().and_then(|file| os::changed(&file)?.duration_since(file.modified().ok()?).ok());
+    lag.is_some_and(|lag| lag > COARSEST_FILE_TIME)
 }
 
 /// As the system names itself to a person.

@@ -1,6 +1,7 @@
 //! Gathers each device's groups into batches, which close on size or on time.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Format, Group};
@@ -17,6 +18,8 @@ const READ_BYTES: usize = 64 * 1024;
 const OPEN_BYTES: usize = 16 * 1024 * 1024;
 
 struct Batch {
+    /// Of all its groups, since a message states one epoch.
+    former_epoch: Option<Arc<str>>,
     groups: Vec<Group>,
     positions: Vec<u64>,
     estimate: usize,
@@ -38,9 +41,13 @@ struct Batches {
 
 impl Batches {
     fn add(&mut self, queued: Queued<Group>, estimate: usize, max_bytes: usize, due: Instant) {
-        let Queued { item: group, position, .. } = queued;
+        let Queued { item: group, position, former_epoch, .. } = queued;
         let device = &group.source.device;
-        if self.open.get(device).is_some_and(|batch| batch.estimate + estimate > max_bytes) {
+        if self
+            .open
+            .get(device)
+            .is_some_and(|batch| batch.estimate + estimate > max_bytes || batch.former_epoch != former_epoch)
+        {
             self.close(device);
         }
         let batch = match self.open.get_mut(device) {
@@ -48,7 +55,8 @@ impl Batches {
             None => {
                 self.by_age.insert(position, device.clone());
                 self.by_due.insert((due, position));
-                let empty = Batch { groups: Vec::new(), positions: Vec::new(), estimate: 0, memory: 0, due };
+                let empty =
+                    Batch { former_epoch, groups: Vec::new(), positions: Vec::new(), estimate: 0, memory: 0, due };
                 self.open.entry(device.clone()).or_insert(empty)
             }
         };
@@ -85,6 +93,7 @@ impl Batches {
 /// What lasts for one connection.
 struct Output {
     encoder: Encoder,
+    epoch: String,
     max_bytes: usize,
     topics: Topics,
     opcua: Option<Publisher>,
@@ -111,6 +120,7 @@ impl Batcher {
             None => output.topics.of_device(&device, "data"),
         };
         let ua_message_type = output.opcua.as_ref().map(|_| "ua-data");
+        output.encoder.set_epoch(batch.former_epoch.as_deref().unwrap_or(&output.epoch));
         for message in output.encoder.encode(&batch.groups) {
             let last = message.completes.checked_sub(1);
             if message.too_large > 0 {
@@ -136,8 +146,13 @@ impl Telemetry for Batcher {
         let max_bytes = context.config.batch_bytes.min(max_packet_bytes.saturating_sub(PACKET_OVERHEAD + topic_bytes));
         let (format, envelope) = (context.config.format, context.envelope());
         let opcua = (format == Format::OpcuaJson).then(|| Publisher::new(&envelope));
-        let output =
-            Output { encoder: Encoder::new(format, envelope, max_bytes), max_bytes, topics: topics.clone(), opcua };
+        let output = Output {
+            epoch: envelope.epoch.clone(),
+            encoder: Encoder::new(format, envelope, max_bytes),
+            max_bytes,
+            topics: topics.clone(),
+            opcua,
+        };
         *self = Self { output: Some(output), warned_of_size: self.warned_of_size, ..Self::default() };
         self.devices_changed(context);
     }

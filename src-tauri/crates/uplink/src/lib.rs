@@ -8,6 +8,7 @@ mod credentials;
 mod failure;
 mod handle;
 mod mqtt;
+mod places;
 mod run;
 mod session;
 mod sparkplug;
@@ -21,6 +22,7 @@ mod troubles;
 
 pub use failure::ConnectionStage;
 pub use handle::{Plant, StandbyState, UplinkHandle};
+pub use places::remember_places;
 pub use status::{BacklogPoint, CredentialExpiry, CredentialKind, RefusedTopic, UplinkState, UplinkStatus};
 pub use subscription::{Request, Subscriber, Subscription};
 pub use trial::{BrokerTest, ConnectionTest, test_connection};

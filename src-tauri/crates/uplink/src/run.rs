@@ -12,6 +12,7 @@ use crate::batcher::Batcher;
 use crate::credentials::{Credentials, default_client_id, first_expiry};
 use crate::failure::Failure;
 use crate::mqtt::{Connection, Dialer};
+use crate::places;
 use crate::session::{Announcer, End, Refusals, Session, Terms};
 use crate::sparkplug::Sparkplug;
 use crate::status::{LASTING, version_name};
@@ -121,7 +122,8 @@ impl Runner<'_> {
     }
 
     async fn dial(&mut self, broker: &Broker, credentials: &Credentials) -> Result<(Connection, Announcer), Failure> {
-        let topics = Topics::new(&self.context.config, credentials.azure.as_ref());
+        let topics = Topics::new(&self.context.config, credentials.azure.as_ref())
+            .with_places(places::remembered(&self.context.store));
         let token_expires_ms = credentials.token().and_then(|token| token.expires_ms);
         let mut announcer = Announcer::new(&self.context, topics, &broker.to_string(), token_expires_ms);
         if credentials.azure.is_some() {

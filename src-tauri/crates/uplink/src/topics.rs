@@ -7,6 +7,7 @@ use floorwatch_model::{Device, DeviceTopic, Format, Uplink};
 use parking_lot::RwLock;
 
 use crate::azure::{self, AzureDevice};
+use crate::places::Place;
 
 #[derive(Clone)]
 pub(crate) struct Topics {
@@ -28,6 +29,14 @@ impl Topics {
             is_azure: azure.is_some(),
             data_is_json: !matches!(config.format, Format::Binary | Format::Packed),
         }
+    }
+
+    /// For machines that went before this connection was made.
+    pub fn with_places(self, places: Vec<Place>) -> Self {
+        let levels =
+            |(name, area, line): Place| (name.clone(), self.template.fill(&name, area.as_deref(), line.as_deref()));
+        self.places.write().extend(places.into_iter().map(levels));
+        self
     }
 
     pub fn set_devices(&self, devices: &[Arc<Device>]) {

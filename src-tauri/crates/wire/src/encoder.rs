@@ -29,6 +29,7 @@ pub struct Message {
 
 pub struct Encoder {
     layout: Layout,
+    envelope: Envelope,
     max_bytes: usize,
 }
 
@@ -47,10 +48,23 @@ impl Encoder {
             Format::Json | Format::Sparkplug => Layout::Json(Json::new(&envelope.gateway, &envelope.epoch)),
             Format::JsonIds => Layout::JsonIds,
             Format::Binary => Layout::Binary,
-            Format::Packed => Layout::Packed(Packer::new(envelope)),
+            Format::Packed => Layout::Packed(Packer::new(envelope.clone())),
             Format::OpcuaJson => Layout::Opcua(DataMessages::new(&envelope)),
         };
-        Self { layout, max_bytes: max_bytes.min(MAX_PAYLOAD_BYTES) }
+        Self { layout, envelope, max_bytes: max_bytes.min(MAX_PAYLOAD_BYTES) }
+    }
+
+    /// For groups that were numbered under another epoch. Only `json` and `packed` state one.
+    pub fn set_epoch(&mut self, epoch: &str) {
+        if self.envelope.epoch == epoch {
+            return;
+        }
+        epoch.clone_into(&mut self.envelope.epoch);
+        match &mut self.layout {
+            Layout::Json(json) => *json = Json::new(&self.envelope.gateway, epoch),
+            Layout::Packed(packer) => *packer = Packer::new(self.envelope.clone()),
+            Layout::JsonIds | Layout::Binary | Layout::Opcua(_) => {}
+        }
     }
 
     /// `opcua-json` numbers the devices, so it needs the list that [`crate::opcua::Publisher`] was given.

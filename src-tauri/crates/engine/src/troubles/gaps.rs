@@ -95,9 +95,9 @@ impl Sighting {
             at: Stamp::now(),
             losses: Losses {
                 values: store.lost_values + store.history_lost_values + history.lost_values,
-                damaged_files: [store.damaged_file, history.set_aside],
+                damaged_files: [store.damage_notice, history.set_aside],
             },
-            keeps_history: !site.history.keep.is_zero(),
+            keeps_history: gateway.grace.lock().keeps_history(),
             buffers: buffers.collect(),
         }
     }

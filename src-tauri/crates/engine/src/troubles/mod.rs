@@ -13,6 +13,7 @@ use self::gaps::Gaps;
 use self::panics::THREADS;
 pub(crate) use self::panics::count_panic;
 use crate::gateway::{Configuration, Gateway};
+use crate::grace::PendingDeletion;
 
 const NEARLY_FULL: f64 = 0.8;
 const LOW_DISK_BYTES: u64 = 512 << 20;
@@ -29,7 +30,9 @@ pub(crate) struct Troubles {
     abandoned: u64,
     crashes: u64,
     panics: [u64; THREADS.len()],
-    damaged_file: Option<String>,
+    damage_notice: Option<String>,
+    /// The subjects of the deletions that have been announced.
+    deletions: Vec<String>,
     damaged_history: Option<String>,
     gaps: Option<Gaps>,
 }
@@ -38,12 +41,13 @@ impl Troubles {
     /// The counts of losses outlive a restart, and what an earlier run lost is no news.
     pub(crate) fn since(store: &StoreHealth, history: &HistoryHealth) -> Self {
         Self {
-            stored_lost: store.lost_values,
+            stored_lost: store.lost_values - store.lost_before_start,
             history_lost: store.history_lost_values + history.lost_values,
             abandoned: store.abandoned.values + store.abandoned.events,
             crashes: 0,
             panics: panics::counts(),
-            damaged_file: None,
+            damage_notice: None,
+            deletions: Vec::new(),
             damaged_history: None,
             gaps: None,
         }
@@ -58,13 +62,15 @@ impl Troubles {
             }
         }
         report(Trouble::ConfigurationRefused, "", refusal(&gateway.configuration()));
+        self.announce_deletions(gateway);
 
         let (store, history) = (gateway.store.health(), gateway.history.health());
         let low = store.free_disk_bytes.filter(|&free| free < LOW_DISK_BYTES);
         report(Trouble::DiskLow, "", low.map(|free| format!("{} MB are free.", free >> 20)));
-        let damage = new_damage(&mut self.damaged_file, store.damaged_file);
+        let damage = news(&mut self.damage_notice, store.damage_notice);
         report(Trouble::StorageFailed, "", damage.or(store.write_error));
-        let damage = new_damage(&mut self.damaged_history, history.set_aside);
+        let damage = news(&mut self.damaged_history, history.set_aside)
+            .map(|file| format!("The database was damaged, and a new one was started. The old one is {file}."));
         report(Trouble::StorageFailed, "history", damage.or(history.error));
 
         let lost = grown(&mut self.stored_lost, store.lost_values);
@@ -91,6 +97,18 @@ impl Troubles {
             report(Trouble::InternalFault, thread, detail);
         }
     }
+
+    fn announce_deletions(&mut self, gateway: &Gateway) {
+        let mut ended = std::mem::take(&mut self.deletions);
+        for PendingDeletion { subject, notice } in gateway.pending_deletions() {
+            if ended.extract_if(.., |announced| *announced == subject).count() == 0 {
+                tracing::warn!("{notice}");
+            }
+            gateway.alarms.trouble(Trouble::DeletionPending, &subject, Some(notice));
+            self.deletions.push(subject);
+        }
+        ended.iter().for_each(|subject| gateway.alarms.trouble(Trouble::DeletionPending, subject, None));
+    }
 }
 
 /// The new count, if it has grown since the last check.
@@ -99,10 +117,9 @@ fn grown(seen: &mut u64, count: u64) -> Option<u64> {
 }
 
 /// Told once, since an alarm that stayed active could not be raised for the next failure.
-fn new_damage(seen: &mut Option<String>, set_aside: Option<String>) -> Option<String> {
-    let new = set_aside.filter(|file| seen.as_ref() != Some(file))?;
-    let file = seen.insert(new);
-    Some(format!("The database was damaged, and a new one was started. The old one is {file}."))
+fn news(seen: &mut Option<String>, damage: Option<String>) -> Option<String> {
+    let new = damage.filter(|damage| seen.as_ref() != Some(damage))?;
+    Some(seen.insert(new).clone())
 }
 
 fn refusal(configuration: &Configuration) -> Option<String> {
@@ -172,7 +189,7 @@ mod tests {
     #[test]
     fn each_damaged_file_is_told_once() {
         let mut seen = None;
-        let told = [None, Some("a"), Some("a"), Some("b")].map(|file| new_damage(&mut seen, file.map(String::from)));
+        let told = [None, Some("a"), Some("a"), Some("b")].map(|file| news(&mut seen, file.map(String::from)));
         assert_eq!(told.map(|detail| detail.is_some()), [false, true, false, true]);
     }
 

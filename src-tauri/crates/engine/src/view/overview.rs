@@ -48,6 +48,8 @@ pub struct Buffers {
     pub uplinks: Vec<UplinkStatus>,
     pub store: StoreHealth,
     pub history: HistoryHealth,
+    /// What recent edits will delete, and when, as sentences.
+    pub pending_deletions: Vec<String>,
 }
 
 impl Engine {
@@ -81,6 +83,7 @@ impl Engine {
             uplinks: self.gateway.uplink_statuses(),
             store: self.gateway.store.health(),
             history: self.history().health(),
+            pending_deletions: self.gateway.pending_deletions().into_iter().map(|deletion| deletion.notice).collect(),
         }
     }
 }

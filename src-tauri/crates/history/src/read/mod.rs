@@ -69,7 +69,7 @@ fn read_tail(folder: &Path, progress: &Progress) -> Result<Vec<Group>> {
         Err(StoreError::Missing(_)) if folder.join(database::HISTORY_FILE).exists() => return Ok(Vec::new()),
         log => log?,
     };
-    let (mut tail, mut position) = (Vec::new(), progress.position_in(&log.epoch()));
+    let (mut tail, mut position) = (Vec::new(), progress.position_in(&log.log_id()));
     loop {
         let (groups, next) = log.read(position, READ_BYTES)?;
         if groups.is_empty() && next <= position {

@@ -58,7 +58,7 @@ pub(super) struct Pending {
 
 impl Pending {
     pub fn new(store: Store, progress: &Progress) -> Self {
-        let (epoch, now) = (store.epoch(), Stamp::now());
+        let (epoch, now) = (store.log_id(), Stamp::now());
         Self {
             feed: store.history_feed(),
             released: progress.position_in(&epoch),
@@ -85,7 +85,7 @@ impl Pending {
 
     /// Reads the log to its end, or until it is full.
     pub fn catch_up(&mut self, now: Stamp) -> Result<()> {
-        let (epoch, store_losses) = (self.store.epoch(), losses(&self.store));
+        let (epoch, store_losses) = (self.store.log_id(), losses(&self.store));
         // A change may be among what was lost, so no earlier value can be trusted to hold.
         if std::mem::replace(&mut self.store_losses, store_losses) < store_losses || epoch != self.epoch {
             self.pause(self.known_ms, Vec::new());
@@ -161,7 +161,7 @@ impl Pending {
         self.entries.drain(..waiting.entries.len());
         self.bytes -= waiting.bytes;
         self.since = Instant::now();
-        if waiting.epoch == self.store.epoch() {
+        if waiting.epoch == self.store.log_id() {
             self.released = waiting.position;
             self.feed.release(waiting.position);
         }

@@ -35,6 +35,12 @@ pub struct Salvaged {
     pub ran_out_of_room: bool,
 }
 
+impl Salvaged {
+    pub fn is_whole(&self) -> bool {
+        self.unreadable_pages == 0 && self.unreadable_rows == 0 && !self.ran_out_of_room
+    }
+}
+
 /// Fills `tables`, in that order, of a database with the damaged one's layout and page size. It reads the damaged
 /// file's write-ahead log too, and changes neither. Call it within a transaction.
 ///

@@ -2,6 +2,8 @@
 
 mod opening;
 mod overflow;
+mod recount;
+mod replacing;
 mod reserve;
 mod tidying;
 
@@ -15,7 +17,7 @@ use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
 use self::reserve::Reserve;
 use self::tidying::Tidying;
-use crate::database::{self, Document};
+use crate::database::{self, Document, Identity};
 use crate::inbox::{Batch, Sequences};
 use crate::ledger::Ledger;
 use crate::reader::LogReader;
@@ -23,7 +25,7 @@ use crate::record::{Row, RowsWriter};
 use crate::shared::Shared;
 use crate::sources::SourceIds;
 use crate::watchdog::Pace;
-use crate::{Commit, Event, Lane, StoreError, panic_point, retained};
+use crate::{Commit, Dropped, Event, Lane, StoreError, marker, panic_point, retained};
 
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 /// Where groups may be what makes a commit fail, they are soon counted as lost, so that jobs and new groups can pass.
@@ -36,8 +38,10 @@ const RECENT_BYTES: usize = 2 * 1024 * 1024;
 
 pub(crate) struct Writer {
     shared: Arc<Shared>,
-    /// `None` between setting a damaged file aside and making a new one.
+    /// `None` while the file cannot be made or opened.
     sql: Option<Connection>,
+    /// As the file has it, where that is known.
+    saved_identity: Option<Identity>,
     source_ids: SourceIds,
     reader: LogReader,
     reserve: Reserve,
@@ -53,9 +57,25 @@ struct Written {
     retained: Vec<(u64, Event)>,
     standing_jobs: Vec<bool>,
     deleted: [u64; 3],
+    commits: u64,
 }
 
 impl Writer {
+    fn new(shared: Arc<Shared>, sql: Option<Connection>, reserve: Reserve) -> Self {
+        Self {
+            reader: LogReader::new(shared.path.clone()),
+            shared,
+            sql,
+            saved_identity: None,
+            source_ids: SourceIds::default(),
+            reserve,
+            tidying: Tidying::new(),
+            measured: Instant::now(),
+            pace: Pace::default(),
+            jobs_done: 0,
+        }
+    }
+
     /// A panic within a commit is an error like any other. This outlives one between commits.
     pub fn run(mut self) {
         while catch_unwind(AssertUnwindSafe(|| self.commit_until_closed())).is_err() {
@@ -87,7 +107,7 @@ impl Writer {
                     return;
                 }
                 (inbox.due, inbox.closed) = (None, inbox.closing);
-                inbox.writing_since = inbox.waiting_since().or(Some(started));
+                (inbox.writing_since, inbox.writing) = (inbox.waiting_since().or(Some(started)), inbox.batch.held());
                 let tidy = self.reserve.is_spent() || (is_due && !self.tidying.gives_way(&inbox.batch, started));
                 let last_seq = (tidy || inbox.closing).then(|| inbox.last_seq.clone());
                 (std::mem::take(&mut inbox.batch), last_seq, inbox.closing)
@@ -99,12 +119,10 @@ impl Writer {
             self.report(outcome.as_ref().err(), started.elapsed());
             if closing {
                 if outcome.is_err() {
-                    batch.lose_groups();
-                    tracing::error!(
-                        "{} values and {} changes could not be stored",
-                        batch.lost.values,
-                        batch.jobs.len()
-                    );
+                    let Dropped { values, events, .. } = batch.held();
+                    tracing::error!("{values} values and {events} alarm events could not be stored");
+                    self.shared.inbox.lock().put_back(batch);
+                    self.shared.record_unstored(&mut self.shared.mirror.lock());
                 }
                 return;
             }
@@ -148,8 +166,7 @@ impl Writer {
 
     /// `last_seq` comes with a commit that tidies: nothing may be deleted before the numbers in it are saved.
     fn commit(&mut self, batch: &mut Batch, last_seq: Option<&HashMap<String, u64>>) -> Result<(), StoreError> {
-        self.replace_if_damaged()?;
-        let sql = self.sql.take().map_or_else(|| opening::recreate(&self.shared), Ok)?;
+        let sql = self.connect()?;
         let outcome = catch_unwind(AssertUnwindSafe(|| self.commit_to(&sql, batch, last_seq)));
         self.sql = Some(sql);
         outcome.unwrap_or(Err(StoreError::Panicked))
@@ -164,13 +181,14 @@ impl Writer {
     ) -> Result<(), StoreError> {
         if !self.reserve.has_room(sql, batch.bytes)? {
             batch.lose_groups();
+            self.shared.inbox.lock().writing.values = 0;
         }
         let (is_losing, had_groups) = (batch.lost.values > 0, !batch.groups.is_empty());
         let written = self.transaction(sql, batch, last_seq)?;
         let mut inbox = self.shared.inbox.lock();
         if is_losing {
             inbox.losing_since = inbox.losing_since.or(inbox.writing_since);
-        } else if had_groups && inbox.batch.lost.values == 0 {
+        } else if had_groups && !inbox.is_full() {
             inbox.losing_since = None;
         }
         drop(inbox);
@@ -196,15 +214,15 @@ impl Writer {
         batch: &mut Batch,
         last_seq: Option<&HashMap<String, u64>>,
     ) -> rusqlite::Result<Written> {
-        let (mut ledger, epoch, notes) = {
+        let (mut ledger, identity, notes) = {
             let mut state = self.shared.state.lock();
             state.ledger.add_loss(std::mem::take(&mut batch.lost));
             state.ledger.forget_passed_devices();
             let notes = std::mem::take(&mut state.notes_changed).then(|| state.notes.clone());
-            (state.ledger.clone(), state.identity.epoch.clone(), notes)
+            (state.ledger.clone(), state.identity.clone(), notes)
         };
         let transaction = Transaction::new_unchecked(sql, TransactionBehavior::Immediate)?;
-        let mut commit = Commit::new(sql, &epoch);
+        let mut commit = Commit::new(sql, &identity.epoch);
         let standing_jobs = batch.jobs.iter_mut().map(|job| commit.run(job.as_mut())).collect::<Result<_, _>>()?;
         commit.retained.iter().try_for_each(|(_, topic)| retained::save(sql, topic))?;
         let rows = self.rows(sql, &ledger, batch, &commit.events)?;
@@ -221,10 +239,22 @@ impl Writer {
         if let Some(notes) = notes {
             database::save(sql, Document::Notes, &notes)?;
         }
+        let is_new_identity = self.saved_identity.as_ref() != Some(&identity);
+        if is_new_identity {
+            database::save(sql, Document::Identity, &identity)?;
+        }
+        ledger.commits += 1;
         database::save(sql, Document::Ledger, &ledger)?;
         panic_point("committing");
         transaction.commit()?;
-        Ok(Written { rows, retained: commit.retained, standing_jobs, deleted: ledger.deleted })
+        let (deleted, commits) = (ledger.deleted, ledger.commits);
+        let written = Written { rows, retained: commit.retained, standing_jobs, deleted, commits };
+        if is_new_identity && self.saved_identity.replace(identity.clone()).is_none() {
+            marker::forget_request(&self.shared.path);
+        }
+        self.shared.inbox.lock().writing = Dropped::default();
+        self.shared.mirror.lock().committed(identity, ledger);
+        Ok(written)
     }
 
     /// Only what some consumer will read.
@@ -251,10 +281,10 @@ impl Writer {
     }
 
     /// Lets the readers see a commit. Gives back which of its jobs stand.
-    fn announce(&mut self, Written { rows, retained, standing_jobs, deleted }: Written) -> Vec<bool> {
+    fn announce(&mut self, Written { rows, retained, standing_jobs, deleted, commits }: Written) -> Vec<bool> {
         let has_news = !rows.is_empty() || !retained.is_empty();
         let mut state = self.shared.state.lock();
-        state.ledger.deleted = deleted;
+        (state.ledger.deleted, state.ledger.commits) = (deleted, commits);
         for row in rows {
             state.ledger.add_row(&row);
             state.recent.push_back(Arc::new(row));
@@ -291,14 +321,29 @@ impl Writer {
         }
         let freed = self.reserve.spend_if_disk_is_full();
         // An emptied write-ahead log is written again from its start, which takes no new space.
-        self.sql.as_ref().is_some_and(|sql| tidying::checkpoint(sql).is_ok()) && freed
+        self.sql.as_ref().is_none_or(|sql| tidying::checkpoint(sql).is_ok()) && freed
     }
 
-    fn replace_if_damaged(&mut self) -> Result<(), StoreError> {
-        let Some(damage) = self.shared.state.lock().damage.clone() else { return Ok(()) };
-        (self.sql, self.reader) = (None, LogReader::new(self.shared.path.clone()));
-        (self.source_ids, self.tidying) = (SourceIds::default(), Tidying::new());
-        opening::abandon(&self.shared, &damage)
+    /// Takes the connection, after making or replacing the file where that is needed.
+    fn connect(&mut self) -> Result<Connection, StoreError> {
+        let damage = self.shared.state.lock().damage.clone();
+        if let Some(damage) = damage {
+            (self.sql, self.reader) = (None, LogReader::new(self.shared.path.clone()));
+            (self.source_ids, self.tidying) = (SourceIds::default(), Tidying::new());
+            self.reserve.spend_if_disk_is_full();
+            replacing::replace_damaged(&self.shared, &damage)?;
+        }
+        if let Some(sql) = self.sql.take() {
+            return Ok(sql);
+        }
+        if !self.shared.path.exists() {
+            replacing::create(&self.shared)?;
+        }
+        let sql = database::open_for_writing(&self.shared.path)?;
+        // Readers open the file again, since on a full disk they may have opened it with no locks.
+        let mut state = self.shared.state.lock();
+        (state.has_file, state.generation) = (true, state.generation + 1);
+        Ok(sql)
     }
 
     fn report(&mut self, error: Option<&StoreError>, took: Duration) {
@@ -309,6 +354,7 @@ impl Writer {
         inbox.writing_since.take_if(|_| error.is_none());
         let mut state = self.shared.state.lock();
         state.notes_changed |= error.is_some();
+        state.disk_is_full = self.reserve.is_spent();
         state.has_stalled = error.is_none() && self.pace.is_slow(took, state.has_stalled);
         // A full disk lets some commits through, and is not mended until there is room again.
         let lasting = self.reserve.is_spent().then_some(StoreError::DiskFull);

@@ -1,156 +1,200 @@
-//! Taking up a database where it was left, and starting a new one in place of one that is damaged.
+//! Taking up a database where it was left, and finding out whether that is where the last run left it.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
 use rusqlite::Connection;
-use tokio::sync::watch;
 
-use super::{Reserve, Tidying, Writer};
-use crate::database::{self, Document, Identity};
-use crate::inbox::{Inbox, Sequences};
+use super::{Reserve, Writer, replacing};
+use crate::database::{self, Document, Identity, PAGE_BYTES};
+use crate::inbox::Sequences;
 use crate::ledger::Ledger;
+use crate::marker::Marker;
+use crate::mirror::{Mirror, Mirrored};
 use crate::reader::{Item, LogReader};
-use crate::retained::{self, RetainedTopics};
+use crate::retained::RetainedTopics;
 use crate::shared::{Shared, State};
-use crate::sources::SourceIds;
-use crate::watchdog::Pace;
-use crate::{Lane, StoreError};
+use crate::{Lane, StoreError, has_damaged_wal, salvage};
 
 const SCAN_BYTES: usize = 256 * 1024;
+const WAIT_FOR_LOCK: Duration = Duration::from_secs(60);
+const TRY_AGAIN_AFTER: Duration = Duration::from_millis(200);
+
+/// What the file holds.
+struct Found {
+    /// `None` unless it is sound and can be written.
+    sql: Option<Connection>,
+    /// `None` where its identity or its ledger is lost.
+    state: Option<State>,
+    /// `None` where some of the numbers that were used cannot be read.
+    last_seq: Option<HashMap<String, u64>>,
+    damage: Option<String>,
+}
 
 impl Writer {
+    /// A full disk is no error: what is stored is read, and the writer keeps trying.
     pub fn open(path: PathBuf) -> Result<(Self, Arc<Shared>), StoreError> {
-        let mut reserve = Reserve::beside(&path);
-        let mut loaded = load(&path);
-        if loaded.is_err() && reserve.spend_if_disk_is_full() {
-            loaded = load(&path);
+        let (mut reserve, marker) = (Reserve::beside(&path), Marker::beside(&path));
+        reserve.spend_if_disk_is_full();
+        replacing::finish_interrupted(&path)?;
+        let Found { sql, state, last_seq, damage } = find(&path, reserve.is_spent())?;
+        let stored = state.as_ref().map(|state| (state.identity.clone(), state.ledger.clone()));
+        let mirrored = Mirrored::read(&path);
+        let state = State { damage, ..state.unwrap_or_else(|| State::new(Identity::random(), Ledger::new())) };
+        let mut start =
+            Start { state, doubt: last_seq.is_none().then_some("some of the stored numbers cannot be read") };
+        if let Some(mirrored) = &mirrored {
+            start.compare(mirrored, stored.is_some(), path.exists(), &marker);
         }
-        let (sql, state, sequences) = match loaded {
-            Ok(found) => found,
-            Err(StoreError::Damaged(damage)) => (None, salvage(&path, damage), Sequences::default()),
+        let state = start.settle_epoch(marker);
+        let stored = stored.map(|(identity, ledger)| Mirrored { identity, ledger, unstored: None });
+        let mirror = Mirror::new(&path, stored.filter(|_| state.damage.is_none()).or(mirrored));
+        let shared = Arc::new(Shared::new(path, state, last_seq.unwrap_or_default(), mirror));
+        let mut writer = Self::new(shared.clone(), sql, reserve);
+        match writer.connect() {
+            Ok(sql) => writer.sql = Some(sql),
+            Err(error) if writer.reserve.is_spent() || matches!(error, StoreError::DiskFull) => {
+                writer.report(Some(&StoreError::DiskFull), Duration::ZERO);
+            }
             Err(error) => return Err(error),
-        };
-        let shared = Arc::new(Shared {
-            path: path.clone(),
-            inbox: Mutex::new(Inbox::new(sequences.last)),
-            wake_writer: Condvar::new(),
-            ended: Condvar::new(),
-            state: Mutex::new(state),
-            commits: watch::Sender::new(()),
-        });
-        let mut writer = Self {
-            shared: shared.clone(),
-            sql,
-            source_ids: SourceIds::default(),
-            reader: LogReader::new(path),
-            reserve,
-            tidying: Tidying::new(),
-            measured: Instant::now(),
-            pace: Pace::default(),
-            jobs_done: 0,
-        };
-        writer.replace_if_damaged()?;
-        if writer.sql.is_none() {
-            writer.sql = Some(recreate(&shared)?);
         }
         writer.measure_disk();
         Ok((writer, shared))
     }
 }
 
-fn new_state(identity: Identity, ledger: Ledger) -> State {
-    State {
-        identity,
-        generation: 0,
-        ledger,
-        recent: Default::default(),
-        retained: RetainedTopics::default(),
-        notes: Default::default(),
-        notes_changed: false,
-        damage: None,
-        damaged_file: None,
-        write_error: None,
-        has_stalled: false,
-        free_disk_bytes: None,
-        file_bytes: 0,
-    }
+struct Start {
+    state: State,
+    /// Why numbers of this epoch may have been sent that the database does not hold.
+    doubt: Option<&'static str>,
 }
 
-/// Gives no connection for a database that has yet to be filled in.
-fn load(path: &Path) -> Result<(Option<Connection>, State, Sequences), StoreError> {
-    let sql = database::open_for_writing(path)?;
-    let mut state = match (database::load(&sql, Document::Identity)?, database::load(&sql, Document::Ledger)?) {
-        (Some(identity), Some(ledger)) => new_state(identity, ledger),
-        (None, None) => return Ok((None, new_state(Identity::random(), Ledger::new()), Sequences::default())),
-        _ => return Err(StoreError::Damaged("one of its documents is missing".to_owned())),
-    };
-    state.retained = RetainedTopics::load(&sql)?;
-    state.notes = database::load(&sql, Document::Notes)?.unwrap_or_default();
-    let mut sequences: Sequences = database::load(&sql, Document::Sequences)?.unwrap_or_default();
-    let (mut reader, mut unreadable_bytes) = (LogReader::new(path.to_owned()), 0);
-    loop {
-        let entries = reader.read_stored(Lane::Routine, sequences.position, state.ledger.heads[0], SCAN_BYTES)?;
-        let Some(last) = entries.last() else { break };
-        sequences.position = last.end;
-        for entry in entries {
-            match entry.item {
-                Item::Group(group) => drop(sequences.last.insert(group.source.device.clone(), group.seq)),
-                Item::Damaged | Item::Event(_) => unreadable_bytes += entry.end - entry.start,
+impl Start {
+    fn compare(&mut self, mirrored: &Mirrored, has_ledger: bool, has_file: bool, marker: &Marker) {
+        let state = &mut self.state;
+        if !has_file {
+            // Leaving the database out is how a copy for another PC gets a name of its own, and owes nothing.
+            if marker.shows_a_copy(mirrored.identity.marker.as_ref()) {
+                return;
             }
+            state.damage = Some("it is missing".to_owned());
+        }
+        let is_behind = !has_ledger || mirrored.ledger.commits > state.ledger.commits;
+        if has_ledger && !is_same_line(state, mirrored) {
+            self.doubt = Some("the database is not the one that was last used here");
+            state.identity.log = Some(Identity::random().epoch);
+            return;
+        }
+        if is_behind {
+            let install = if has_file { &mirrored.identity.install } else { &state.identity.install }.clone();
+            (state.identity, state.ledger) =
+                (Identity { install, ..mirrored.identity.clone() }, mirrored.ledger.clone());
+            state.damage.get_or_insert_with(|| "it lacks its last commits".to_owned());
+        }
+        state.lost_before_start = mirrored.uncounted(&state.ledger);
+        state.ledger.add_loss(state.lost_before_start);
+        let lost @ crate::Dropped { values, events, .. } = state.lost_before_start;
+        if !lost.is_empty() {
+            tracing::warn!("The last run ended with {values} values and {events} alarm events that it could not store");
+        }
+        if events > 0 && mirrored.unstored.is_some_and(|unstored| unstored.was_failing) {
+            self.doubt = Some("the last run told of alarms that it could not store");
         }
     }
-    // Numbers in a damaged row may have been sent. A gap is honest, where a number used twice would hide a group.
-    sequences.last.values_mut().for_each(|last| *last += unreadable_bytes);
-    Ok((Some(sql), state, sequences))
-}
 
-/// What can still be read of a damaged file, which is what lets its loss be counted.
-fn salvage(path: &Path, damage: String) -> State {
-    fn read<T: serde::de::DeserializeOwned>(path: &Path, document: Document) -> Option<T> {
-        database::load(&database::open_for_reading(path).ok()?, document).ok()?
-    }
-    let identity = read(path, Document::Identity).unwrap_or_else(Identity::random);
-    let ledger = read(path, Document::Ledger).unwrap_or_else(Ledger::new);
-    State {
-        damage: Some(damage),
-        notes: read(path, Document::Notes).unwrap_or_default(),
-        ..new_state(identity, ledger)
+    fn settle_epoch(self, marker: Marker) -> State {
+        let Self { mut state, doubt } = self;
+        let copied = marker.shows_a_copy(state.identity.marker.as_ref()).then_some("the data folder is a copy");
+        let asked = marker.new_epoch_is_asked.then_some("that was asked for");
+        // Replacing a damaged file begins an epoch too.
+        if let Some(reason) = asked.or(copied).or(doubt).filter(|_| state.damage.is_none()) {
+            tracing::warn!("A new epoch begins, as {reason}");
+            state.ledger.begin_epoch(&mut state.identity, Identity::random().epoch);
+        }
+        state.identity.marker = marker.fingerprint;
+        state
     }
 }
 
-/// Sets the damaged file aside, and counts what it still held as dropped.
-pub(super) fn abandon(shared: &Shared, damage: &str) -> Result<(), StoreError> {
-    let kept = database::set_aside(&shared.path)?;
-    tracing::error!(
-        "The database is damaged ({damage}). It is kept as {}, and a new one takes its place",
-        kept.display()
-    );
-    let mut state = shared.state.lock();
-    state.identity.epoch = Identity::random().epoch;
-    state.generation += 1;
-    state.ledger.write_off_everything();
-    state.recent.clear();
-    (state.damage, state.damaged_file) = (None, Some(kept));
-    drop(state);
-    shared.commits.send_replace(());
-    Ok(())
+/// Whether one of the two is what the other was at some earlier commit.
+fn is_same_line(state: &State, mirrored: &Mirrored) -> bool {
+    let leads_to = |(epoch, ledger): (&str, &Ledger), (later_epoch, later): (&str, &Ledger)| {
+        let end = if epoch == later_epoch { Some(later.heads) } else { later.end_of_epoch(epoch) };
+        ledger.commits <= later.commits
+            && end.is_some_and(|end| ledger.heads.iter().zip(end).all(|(&at, end)| at <= end))
+    };
+    let (stored, mirrored) = ((&*state.identity.epoch, &state.ledger), (&*mirrored.identity.epoch, &mirrored.ledger));
+    leads_to(stored, mirrored) || leads_to(mirrored, stored)
 }
 
-/// A new database, with all that memory knows.
-pub(super) fn recreate(shared: &Shared) -> Result<Connection, StoreError> {
-    let mut sql = database::open_for_writing(&shared.path)?;
-    let state = shared.state.lock();
-    let (identity, ledger, notes) = (state.identity.clone(), state.ledger.clone(), state.notes.clone());
-    let topics = state.retained.since(0).changed;
-    drop(state);
-    let transaction = sql.transaction()?;
-    database::save(&transaction, Document::Identity, &identity)?;
-    database::save(&transaction, Document::Ledger, &ledger)?;
-    database::save(&transaction, Document::Notes, &notes)?;
-    topics.iter().try_for_each(|topic| retained::save(&transaction, topic))?;
-    transaction.commit()?;
-    Ok(sql)
+fn find(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
+    let damage = match path.metadata() {
+        Err(_) => return Ok(Found { sql: None, state: None, last_seq: Some(HashMap::new()), damage: None }),
+        // SQLite would take it for a new database, and delete its write-ahead log.
+        Ok(file) if file.len() == 0 => "it is empty".to_owned(),
+        Ok(_) if has_damaged_wal(path, PAGE_BYTES as usize) => "its write-ahead log is damaged".to_owned(),
+        Ok(_) => match load_when_unlocked(path, disk_is_full) {
+            Err(StoreError::Damaged(damage)) => damage,
+            outcome => return outcome,
+        },
+    };
+    let small_tables = database::in_memory()?;
+    salvage::copy_rows(path, &small_tables, &["documents", "retained"])?;
+    Ok(Found { sql: None, state: load_state(&small_tables, true).ok(), last_seq: None, damage: Some(damage) })
+}
+
+fn load_when_unlocked(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
+    let started = Instant::now();
+    loop {
+        match load(path, disk_is_full) {
+            Err(StoreError::Locked) if started.elapsed() < WAIT_FOR_LOCK => std::thread::sleep(TRY_AGAIN_AFTER),
+            outcome => return outcome,
+        }
+    }
+}
+
+fn load(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
+    let (sql, is_writable) = match database::open_for_writing(path) {
+        Err(StoreError::DiskFull | StoreError::Sqlite(_)) if disk_is_full => (database::open_for_reading(path)?, false),
+        outcome => (outcome?, true),
+    };
+    let state = load_state(&sql, false)?;
+    let sequences = database::load(&sql, Document::Sequences)?;
+    let last_seq = last_seq(path, sequences, &state.ledger)?;
+    Ok(Found { sql: is_writable.then_some(sql), state: Some(state), last_seq, damage: None })
+}
+
+fn load_state(sql: &Connection, is_salvaged: bool) -> Result<State, StoreError> {
+    let documents = database::load(sql, Document::Identity)?.zip(database::load(sql, Document::Ledger)?);
+    let (identity, ledger) = documents.ok_or_else(|| StoreError::Damaged("its ledger is missing".to_owned()))?;
+    let notes =
+        database::load(sql, Document::Notes).or_else(|error| if is_salvaged { Ok(None) } else { Err(error) })?;
+    Ok(State { retained: RetainedTopics::load(sql)?, notes: notes.unwrap_or_default(), ..State::new(identity, ledger) })
+}
+
+/// The saved numbers, brought up to date from the log. `None` where a part of that is damaged or missing.
+fn last_seq(
+    path: &Path,
+    saved: Option<Sequences>,
+    ledger: &Ledger,
+) -> Result<Option<HashMap<String, u64>>, StoreError> {
+    let Sequences { mut position, mut last } =
+        saved.unwrap_or_else(|| Sequences { position: ledger.deleted[0], last: HashMap::new() });
+    let mut reader = LogReader::new(path.to_owned());
+    while position < ledger.heads[0] {
+        let entries = reader.read_stored(Lane::Routine, position, ledger.heads[0], SCAN_BYTES)?;
+        if entries.is_empty() {
+            return Ok(None);
+        }
+        for entry in entries {
+            let Item::Group(group) = entry.item else { return Ok(None) };
+            if entry.start != std::mem::replace(&mut position, entry.end) {
+                return Ok(None);
+            }
+            last.insert(group.source.device.clone(), group.seq);
+        }
+    }
+    Ok(Some(last))
 }

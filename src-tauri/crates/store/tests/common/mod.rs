@@ -75,6 +75,20 @@ pub fn crash_image(folder: &Path) -> tempfile::TempDir {
     image
 }
 
+pub fn copy_of(folder: &Path) -> tempfile::TempDir {
+    let copy = tempfile::tempdir().unwrap();
+    copy_over(folder, copy.path());
+    copy
+}
+
+/// Overwrites each file where it lies, as `cp` does.
+pub fn copy_over(from: &Path, to: &Path) {
+    let files = from.read_dir().unwrap().map(|file| file.unwrap().file_name());
+    for name in files.filter(|name| name != "floorwatch.reserve" && name != "floorwatch.db-shm") {
+        std::fs::write(to.join(&name), std::fs::read(from.join(&name)).unwrap()).unwrap();
+    }
+}
+
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
     while !condition() {

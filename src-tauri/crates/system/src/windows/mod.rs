@@ -7,7 +7,7 @@ use std::os::windows::io::AsRawHandle;
 use std::os::windows::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION};
 use windows_sys::Win32::Storage::FileSystem::{
@@ -77,6 +77,11 @@ pub fn open_folder(path: &Path) -> io::Result<File> {
 
 /// A file stays with whoever made it, and the PC's administrators.
 pub fn give_to_owner(_: &Path, _: &Path) {}
+
+/// A copy takes this time from its original, so it tells nothing.
+pub fn changed(_: &fs::Metadata) -> Option<SystemTime> {
+    None
+}
 
 pub fn version() -> Option<String> {
     const CREATE_NO_WINDOW: u32 = 0x0800_0000;

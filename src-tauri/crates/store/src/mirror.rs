@@ -1,0 +1,132 @@
+//! `floorwatch.ledger`: a second copy of the ledger, by which a start can tell what the database has lost.
+//!
+//! It is overwritten in place after each commit and never synced, so writing it works on a full disk, and while syncs
+//! hang. After a power cut it may be behind the database, or unreadable. It is never ahead of what was once on disk.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::Dropped;
+use crate::database::Identity;
+use crate::ledger::Ledger;
+
+/// Taken from the start, so that there is room when the disk is full.
+const LEAST_BYTES: usize = 16 * 1024;
+const MOST_BYTES: u64 = 64 << 20;
+
+/// Stored as JSON, after its length and checksum, so a new field needs a default.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Mirrored {
+    pub identity: Identity,
+    /// As of the last commit.
+    pub ledger: Ledger,
+    /// Only while the disk fails, or is far behind.
+    pub unstored: Option<Unstored>,
+}
+
+/// What ending the process now would cost.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Unstored {
+    /// All that the ledger counts as never stored, and what waits for a later commit. The times are of the waiting.
+    pub total: Dropped,
+    /// What the commit that is under way holds. That commit may turn out to have reached the disk.
+    pub writing: Dropped,
+    /// Lists of active alarms and notifications were going out with no commit.
+    pub was_failing: bool,
+}
+
+impl Mirrored {
+    pub fn read(database: &Path) -> Option<Self> {
+        let path = path_beside(database);
+        let bytes = fs::read(path.metadata().is_ok_and(|file| file.len() <= MOST_BYTES).then_some(path)?).ok()?;
+        let (length, rest) = bytes.split_first_chunk()?;
+        let (checksum, rest) = rest.split_first_chunk()?;
+        let body = rest.get(..u32::from_le_bytes(*length) as usize)?;
+        serde_json::from_slice((crc32fast::hash(body) == u32::from_le_bytes(*checksum)).then_some(body)?).ok()
+    }
+
+    /// What the last run lost and could not count in `stored`, the ledger that has been found.
+    pub fn uncounted(&self, stored: &Ledger) -> Dropped {
+        // Two commits later, all that waited had been stored.
+        let Some(Unstored { total, writing, .. }) = self.unstored.filter(|_| stored.commits <= self.ledger.commits + 1)
+        else {
+            return Dropped::default();
+        };
+        let mut lost = Dropped {
+            values: total.values.saturating_sub(stored.lost_values),
+            events: total.events.saturating_sub(stored.lost_events),
+            ..total
+        };
+        if stored.commits <= self.ledger.commits {
+            lost.add(Dropped { values: writing.values, events: writing.events, ..total });
+        }
+        lost
+    }
+}
+
+pub(crate) fn path_beside(database: &Path) -> PathBuf {
+    database.with_extension("ledger")
+}
+
+/// The writing side.
+pub(crate) struct Mirror {
+    path: PathBuf,
+    file: Option<File>,
+    last: Option<Mirrored>,
+}
+
+impl Mirror {
+    pub fn new(database: &Path, last: Option<Mirrored>) -> Self {
+        Self { path: path_beside(database), file: None, last }
+    }
+
+    /// Call it before anything of the commit is sent.
+    pub fn committed(&mut self, identity: Identity, ledger: Ledger) {
+        self.last = Some(Mirrored { identity, ledger, unstored: None });
+        self.write();
+    }
+
+    pub fn set_unstored(&mut self, unstored: Unstored) {
+        self.last.iter_mut().for_each(|last| last.unstored = Some(unstored));
+        self.write();
+    }
+
+    /// A failure is not reported: the database's own writes tell of a bad disk.
+    fn write(&mut self) {
+        let _ = self.try_write();
+    }
+
+    fn try_write(&mut self) -> io::Result<()> {
+        let Some(last) = &self.last else { return Ok(()) };
+        let body = serde_json::to_vec(last)?;
+        let mut bytes = [&(body.len() as u32).to_le_bytes()[..], &crc32fast::hash(&body).to_le_bytes(), &body].concat();
+        let mut file = match self.file.take() {
+            Some(file) => file,
+            None => {
+                bytes.resize(LEAST_BYTES.max(2 * bytes.len()), 0);
+                File::options().create(true).write(true).truncate(false).open(&self.path)?
+            }
+        };
+        file.rewind()?;
+        file.write_all(&bytes)?;
+        self.file = Some(file);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hung_commit_counts_as_lost_only_where_it_did_not_reach_the_disk() {
+        let ledger = |commits, lost_values| Ledger { commits, lost_values, ..Ledger::new() };
+        let (total, writing) = (Dropped::values_at(107, 5), Dropped::values_at(20, 0));
+        let unstored = Some(Unstored { total, writing, was_failing: true });
+        let mirrored = Mirrored { identity: Identity::random(), ledger: ledger(4, 7), unstored };
+        assert_eq!([4, 5, 6].map(|commits| mirrored.uncounted(&ledger(commits, 7)).values), [120, 100, 0]);
+    }
+}

@@ -1,5 +1,6 @@
 //! The running parts, and how a configuration is applied to them.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
@@ -77,7 +78,8 @@ impl Gateway {
         let acceptable = harms_nothing(&loaded, &before.site, &before.refused);
         let LoadedSite { site, refused, problems, files } = loaded;
         *watch = FileWatch::new(files, read_from);
-        log_problems(problems.iter().filter(|problem| !before.problems.contains(problem)));
+        let known: HashSet<_> = before.problems.iter().collect();
+        log_problems(problems.iter().filter(|problem| !known.contains(problem)));
         let after = match site.filter(|_| acceptable) {
             Some(site) => {
                 if site != *before.site {

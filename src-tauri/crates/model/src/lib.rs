@@ -17,7 +17,9 @@ pub use value::*;
 
 /// Reads other files as leniently as the site file and profiles.
 pub mod text {
-    pub use crate::document::{MAX_FILE_BYTES, ReadError, Text, decode, from_json, parse_integer, quoted, read_bytes};
+    pub use crate::document::{
+        MAX_FILE_BYTES, ReadError, Text, check_toml_size, decode, from_json, parse_integer, quoted, read_bytes,
+    };
     pub use crate::load::host::parse_host;
 
     /// Whether `written` is `key`, in any letter case or by its alias.

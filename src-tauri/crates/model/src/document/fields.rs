@@ -9,6 +9,10 @@ use std::time::Duration;
 use super::{Node, Report, Value, closest, one_of, parse_integer, parse_real, plain_keyword, quoted};
 
 const MAX_NAME_CHARACTERS: usize = 255;
+/// A profile's texts are repeated for each of its devices, and in messages to brokers.
+const MAX_TEXT_CHARACTERS: usize = 10_000;
+/// Several times as many as any table has. Each look-up of a key passes over all of them.
+const MAX_KEYS: usize = 200;
 /// A year: far beyond any use, and safe to add to an `Instant`.
 const MAX_SECONDS: f64 = 366.0 * 86_400.0;
 
@@ -28,16 +32,24 @@ pub struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub fn of(node: &'a Node, subject: impl Into<String>, report: &'a Report) -> Option<Self> {
         let subject = subject.into();
+        let what = if subject.is_empty() { "the file" } else { &subject };
         let Value::Table(entries) = &node.value else {
-            let what = if subject.is_empty() { "the file" } else { &subject };
             report.error(Some(node.line), format!("{what} must be a set of keys, but is {}", node.describe()));
             return None;
         };
+        if entries.len() > MAX_KEYS {
+            let fix = "put each tag, alarm or device in an entry of its own, in a list";
+            report.error(Some(node.line), format!("{what} has {} keys, far more than exist; {fix}", entries.len()));
+            return None;
+        }
         Some(Self { entries, line: node.line, subject, report, known: Vec::new(), missing: Vec::new() })
     }
 
     /// Whether `written` is `key`, in any letter case or by its alias.
     pub fn spells(written: &str, key: &str) -> bool {
+        if written.len() > MAX_NAME_CHARACTERS {
+            return false;
+        }
         let written = written.trim();
         written.eq_ignore_ascii_case(key)
             || ALIASES.iter().any(|&(alias, meant)| meant == key && written.eq_ignore_ascii_case(alias))
@@ -62,6 +74,9 @@ impl<'a> Fields<'a> {
     }
 
     pub fn error(&self, key: &str, message: impl Display) {
+        if self.report.is_full() {
+            return self.report.error(None, String::new());
+        }
         self.report.error(Some(self.line_of(key)), self.about(message));
     }
 
@@ -109,7 +124,11 @@ impl<'a> Fields<'a> {
 
     /// Exactly as written. A blank text counts as none.
     pub fn text(&mut self, key: &'static str) -> Option<&'a str> {
-        self.parsed(key, "text in quotes", Node::literal).filter(|text| !text.trim().is_empty())
+        let text = self.parsed(key, "text in quotes", Node::literal).filter(|text| !text.trim().is_empty())?;
+        if text.chars().nth(MAX_TEXT_CHARACTERS).is_some() {
+            return self.fail(key, format_args!("`{key}` is longer than 10,000 characters; shorten it"));
+        }
+        Some(text)
     }
 
     /// Exactly as written, and never blank.
@@ -178,6 +197,8 @@ impl<'a> Fields<'a> {
         let written = plain_keyword(node.literal().unwrap_or_default());
         if let Some(&(_, chosen)) = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(&written)) {
             return Some(chosen);
+        } else if self.report.is_full() {
+            return self.fail(noun, "");
         }
         let words = || choices.iter().map(|&(word, _)| word);
         let mend = match closest(&written, words()).filter(|_| written.len() > 2) {

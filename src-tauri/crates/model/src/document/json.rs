@@ -95,12 +95,12 @@ impl<'a> Parser<'a> {
         closer: char,
         mut item: impl FnMut(&mut Self, Token<'a>) -> Result<T, Mistake>,
     ) -> Result<Vec<T>, Mistake> {
-        let (opened, mut items, mut separated) = (self.line, Vec::new(), true);
+        let (opened, mut items, mut separated) = (self.line, Vec::with_capacity(1), true);
         loop {
             let previous_line = self.line;
             match self.next()? {
-                Some(Token::CloseBrace) if closer == '}' => return Ok(items),
-                Some(Token::CloseBracket) if closer == ']' => return Ok(items),
+                Some(Token::CloseBrace) if closer == '}' => break,
+                Some(Token::CloseBracket) if closer == ']' => break,
                 None | Some(Token::CloseBrace | Token::CloseBracket) => {
                     return self.fail(format!("the bracket opened on line {opened} is not closed; add its `{closer}`"));
                 }
@@ -115,6 +115,9 @@ impl<'a> Parser<'a> {
                 }
             }
         }
+        // Spare room would more than double the memory of a file of short lists.
+        items.shrink_to_fit();
+        Ok(items)
     }
 
     fn next(&mut self) -> Result<Option<Token<'a>>, Mistake> {

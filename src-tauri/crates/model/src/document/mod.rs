@@ -6,15 +6,17 @@ mod literal;
 mod report;
 mod text;
 mod toml;
+mod toml_size;
 mod typed;
 mod wording;
 
 pub use fields::Fields;
 pub use json::parse_json;
 pub use literal::{is_hex, parse_integer, parse_real, plain_keyword};
-pub use report::Report;
+pub use report::{Report, ReportBudget};
 pub use text::{MAX_FILE_BYTES, ReadError, Text, decode, read_bytes, read_text};
 pub use toml::parse_toml;
+pub use toml_size::check_toml_size;
 pub use typed::from_json;
 pub use wording::{closest, one_of, quoted};
 

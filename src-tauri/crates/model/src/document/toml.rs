@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use toml_edit::{Document, Item, Key, TableLike, TomlError};
 
-use super::{Node, Report, Value, quoted};
+use super::{Node, Report, Value, check_toml_size, quoted};
 
 pub fn parse_toml(text: &str, report: &Report) -> Option<Node> {
+    check_toml_size(text).map_err(|(line, message)| report.error(Some(line), message.into())).ok()?;
     let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
     match Document::parse(text) {
         Ok(document) => Some(lines.table(document.as_table(), 1)),

@@ -25,12 +25,16 @@ pub fn closest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>)
         return None;
     }
     let written = written.trim().to_lowercase();
-    let tolerated = (written.chars().count() / 3).max(1);
+    let length = written.chars().count();
+    let tolerated = (length / 3).max(1);
     let likeness = |candidate: &'a str| {
         let lower = candidate.to_lowercase();
-        let distance = strsim::osa_distance(&written, &lower);
         let abbreviates =
             written.len().min(lower.len()) >= 4 && (lower.starts_with(&written) || written.starts_with(&lower));
+        if !abbreviates && lower.chars().count().abs_diff(length) > tolerated {
+            return None;
+        }
+        let distance = strsim::osa_distance(&written, &lower);
         (distance <= tolerated || abbreviates).then_some((distance, candidate))
     };
     let near = candidates.into_iter().filter(|candidate| candidate.len() <= MAX_SHOWN).filter_map(likeness);

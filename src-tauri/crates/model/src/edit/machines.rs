@@ -39,7 +39,8 @@ pub struct DeviceChange {
 /// Each `[[device]]` as it is written, refused ones too. Numbers come as text.
 pub fn written_devices(folder: &Path) -> Result<Vec<Json>, EditError> {
     let report = Report::new(SITE_FILE);
-    let root = parse_toml(&SiteFile::open(folder)?.document.to_string(), &report);
+    let text = SiteFile::open(folder)?.document.to_string();
+    let root = parse_toml(&text, &report);
     let site = root.as_ref().and_then(|root| Fields::of(root, "", &report));
     Ok(site.map(|mut site| site.list(DeviceForm::SECTION).iter().map(to_json).collect()).unwrap_or_default())
 }

@@ -1,6 +1,6 @@
 //! `site.toml`, open for one edit.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -52,9 +52,9 @@ impl SiteFile {
 
     fn parse(folder: &Path, text: String, crlf: bool, turn: MutexGuard<'static, ()>) -> Result<Self, EditError> {
         let report = Report::new(SITE_FILE);
-        let root = parse_toml(&text, &report);
-        let forms = root.as_ref().and_then(|root| Fields::of(root, "", &report)).map(SiteForms::read);
-        let (Some(forms), Ok(document)) = (forms, text.parse()) else {
+        let forms = parse_toml(&text, &report).and_then(|root| Fields::of(&root, "", &report).map(SiteForms::read));
+        // A text that was refused for its size must not reach the parser.
+        let Some((forms, document)) = forms.and_then(|forms| Some((forms, text.parse().ok()?))) else {
             return Err(EditError::of(report.into_problems()));
         };
         Ok(Self { document, forms, folder: folder.to_owned(), original: Some(text), crlf, _turn: turn })
@@ -96,9 +96,12 @@ fn refuse_new_mistakes(before: Option<LoadedSite>, after: LoadedSite, devices: &
             *count < 0
         })
         .collect();
-    let was_refused = |name: &str| before.iter().flat_map(|before| &before.refused).any(|it| it.name == name);
     if added.is_empty() {
-        let refused = after.refused.iter().filter(|it| devices.contains(&it.name.as_str()) && !was_refused(&it.name));
+        let mut wanted: HashSet<&str> = devices.iter().copied().collect();
+        for refused in before.iter().flat_map(|before| &before.refused) {
+            wanted.remove(refused.name.as_str());
+        }
+        let refused = after.refused.iter().filter(|it| wanted.contains(it.name.as_str()));
         added.extend(refused.flat_map(|it| &it.problems));
     }
     if added.is_empty() { Ok(()) } else { Err(EditError::of(added.into_iter().cloned().map(without_line))) }

@@ -1,14 +1,19 @@
 //! Finds profiles by name: the folder's own first, then the built-in ones.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::profile::Template;
 use crate::UnitSystem;
-use crate::document::{Fields, Report, closest, parse_json, quoted, read_text};
+use crate::document::{
+    Fields, MAX_FILE_BYTES, ReadError, Report, ReportBudget, closest, parse_json, quoted, read_text,
+};
 use crate::edit::ProfileText;
 
 pub const PROFILES_FOLDER: &str = "profiles";
+/// Each suggestion looks at hundreds of names, so a site full of missing profiles gets only the first few.
+const MAX_SUGGESTIONS: usize = 50;
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in_profiles.rs"));
 
 /// Each built-in profile's name, as a device's `profile` key gives it, and its JSON.
@@ -35,22 +40,37 @@ impl Place {
         read(&mut Fields::of(&root, "", &unheard)?)
     }
 
+    /// How much text there is to parse. A file that is missing or too large is refused unparsed.
+    pub fn bytes(&self) -> u64 {
+        let bytes = match self {
+            Self::File(path) => path.metadata().map_or(0, |file| file.len()),
+            Self::BuiltIn(json) => json.len() as u64,
+            Self::Draft(json) => json.len() as u64,
+        };
+        if bytes > MAX_FILE_BYTES { 0 } else { bytes }
+    }
+
     /// The report names the file as the user knows it.
     pub fn load(&self, key: &str, units: UnitSystem) -> (Option<Template>, Report) {
-        match self {
-            Self::File(path) => {
-                let report = Report::new(format!("{PROFILES_FOLDER}/{key}.json"));
-                (Template::from_file(path, key, units, &report), report)
+        self.load_within(key, units, &ReportBudget::default())
+    }
+
+    pub fn load_within(&self, key: &str, units: UnitSystem, budget: &ReportBudget) -> (Option<Template>, Report) {
+        let report = budget.report(match self {
+            Self::BuiltIn(_) => format!("built-in profile {key}"),
+            _ => format!("{PROFILES_FOLDER}/{key}.json"),
+        });
+        let template = match self {
+            Self::File(path) => Template::from_file(path, key, units, &report),
+            // Once saved, it could not be read again.
+            Self::Draft(json) if json.len() as u64 > MAX_FILE_BYTES => {
+                report.error(None, ReadError::TooLarge.to_string());
+                None
             }
-            Self::Draft(json) => {
-                let report = Report::new(format!("{PROFILES_FOLDER}/{key}.json"));
-                (Template::from_json(json, key, units, &report), report)
-            }
-            Self::BuiltIn(json) => {
-                let report = Report::new(format!("built-in profile {key}"));
-                (Template::from_json(json, key, units, &report), report)
-            }
-        }
+            Self::Draft(json) => Template::from_json(json, key, units, &report),
+            Self::BuiltIn(json) => Template::from_json(json, key, units, &report),
+        };
+        (template, report)
     }
 }
 
@@ -60,6 +80,7 @@ pub struct Catalog {
     keys: BTreeSet<String>,
     /// A key, and the text that stands in for its file.
     draft: Option<(String, String)>,
+    suggestions: Cell<usize>,
 }
 
 impl Catalog {
@@ -68,7 +89,7 @@ impl Catalog {
         let files = folder.read_dir().into_iter().flatten().flatten();
         let own = files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".json")?.to_owned()));
         let keys = own.chain(BUILT_IN.iter().map(|&(key, _)| key.to_owned())).collect();
-        Self { folder, keys, draft: None }
+        Self { folder, keys, draft: None, suggestions: Cell::new(0) }
     }
 
     pub fn with_draft(self, draft: Option<ProfileText>) -> Self {
@@ -110,7 +131,8 @@ impl Catalog {
 
     pub fn not_found(&self, key: &str) -> String {
         let saved_as_text = self.folder.join(format!("{key}.json.txt")).exists();
-        let mend = match closest(key, self.keys().take(200)) {
+        let is_worth_it = self.suggestions.replace(self.suggestions.get() + 1) < MAX_SUGGESTIONS;
+        let mend = match is_worth_it.then(|| closest(key, self.keys().take(200))).flatten() {
             _ if saved_as_text => format!("the editor saved it as {key}.json.txt, so remove the .txt"),
             Some(near) => format!("did you mean {}?", quoted(near)),
             None => format!("create {PROFILES_FOLDER}/{key}.json, or name a built-in profile"),

@@ -8,6 +8,7 @@ mod devices;
 mod edit;
 mod files;
 mod fleet;
+mod limits;
 mod site;
 mod support;
 mod tags;

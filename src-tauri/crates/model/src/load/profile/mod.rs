@@ -6,6 +6,7 @@ mod measure;
 mod names;
 mod tag;
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -59,7 +60,9 @@ impl Template {
         let running_tag = names.numeric(&mut fields, "running_tag", &drafts);
         let alarms = alarm::read_all(&mut fields, &drafts, &names);
         let key_tags = fields.texts("key_tags");
-        let key_tags = key_tags.iter().filter_map(|name| names.find(&fields, "key_tags", name)).collect();
+        let mut listed = HashSet::new();
+        let key_tags = key_tags.iter().filter_map(|name| names.find(&fields, "key_tags", name));
+        let key_tags = key_tags.filter(|&tag| listed.insert(tag)).collect();
         let key_tags = if fields.has("key_tags") { key_tags } else { default_key_tags(&drafts, running_tag) };
         let name = fields.text("name").unwrap_or(key).to_owned();
         let description = fields.text("description").map(str::to_owned);

@@ -9,6 +9,8 @@ use crate::{LINK_TAG_ID, LiveScale, Origin};
 
 /// Each suggestion looks at every name, so a profile full of bad references gets only the first few.
 const MAX_SUGGESTIONS: usize = 20;
+/// A large profile gets fewer: no suggestion is begun once this many names have been looked at.
+const MAX_NAMES_COMPARED: usize = 20_000;
 
 pub struct Names<'a> {
     by_name: HashMap<String, usize>,
@@ -57,8 +59,9 @@ impl<'a> Names<'a> {
 
     fn look_up(&self, key: &str, name: &str) -> Result<usize, String> {
         self.by_name.get(name).copied().ok_or_else(|| {
-            self.suggestions.set(self.suggestions.get() + 1);
-            let near = (self.suggestions.get() <= MAX_SUGGESTIONS).then(|| {
+            let made = self.suggestions.replace(self.suggestions.get() + 1);
+            let is_worth_it = made < MAX_SUGGESTIONS && made * self.by_name.len() < MAX_NAMES_COMPARED;
+            let near = (is_worth_it && !self.report.is_full()).then(|| {
                 let mut names: Vec<_> = self.by_name.keys().map(String::as_str).collect();
                 names.sort_unstable();
                 closest(name, names)

@@ -1,5 +1,6 @@
 //! Tags, with their calculated children and dependents.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::measure::{Measure, read_invalid};
@@ -10,6 +11,8 @@ use crate::{DataType, LINK_TAG_ID, LINK_TAG_NAME, Origin, Tag, TagSchema, UnitSy
 const MAX_TAGS: usize = LINK_TAG_ID as usize - 1;
 /// Each device holds every element, so a few mistyped `ecount`s could otherwise take all the memory.
 const MAX_ELEMENTS: usize = 1_000_000;
+/// Each interval has a plan of its own, which covers the faster tags that fall due with it.
+const MAX_INTERVALS: usize = 100;
 /// Enough to mend from, without repeating thousands in every device's warnings.
 const MAX_DOUBTS: usize = 20;
 
@@ -42,11 +45,21 @@ pub struct TagReader<'a> {
     units: UnitSystem,
     cells: usize,
     texts: usize,
+    intervals: BTreeSet<Duration>,
 }
 
 impl<'a> TagReader<'a> {
     pub fn new(protocol: Protocol, conventions: Conventions, units: UnitSystem) -> Self {
-        Self { drafts: Vec::new(), conventions, doubts: Vec::new(), protocol, units, cells: 0, texts: 0 }
+        Self {
+            drafts: Vec::new(),
+            conventions,
+            doubts: Vec::new(),
+            protocol,
+            units,
+            cells: 0,
+            texts: 0,
+            intervals: BTreeSet::new(),
+        }
     }
 
     /// `None` where the profile is over a limit.
@@ -67,9 +80,13 @@ impl<'a> TagReader<'a> {
             }
             let Some(mut fields) = Fields::of(node, format!("tag {}", position + 1), report) else { continue };
             let (index, draft) = (self.drafts.len(), self.read(&mut fields, role));
+            self.intervals.extend(draft.tag.interval);
             self.drafts.push(draft);
             if self.cells > MAX_ELEMENTS {
                 return fields.fail("ecount", "the profile's arrays exceed 1,000,000 values here; check each `ecount`");
+            } else if self.intervals.len() > MAX_INTERVALS {
+                let message = "the profile has more than 100 different intervals here; round them to a few common ones";
+                return fields.fail("interval", message);
             }
             let children = fields.list("calculated");
             let dependents = if matches!(role, Role::Calculated(_)) { &[] } else { fields.list("dependents") };

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::formats::FormatLimits;
-use crate::document::{Fields, Node, Report};
+use super::totals::{Totals, values_and_alarms};
+use crate::document::{Fields, Node, Report, ReportBudget};
 use crate::edit::ProfileText;
 use crate::load::catalog::Catalog;
 use crate::load::profile::Template;
@@ -52,14 +53,16 @@ pub fn read_all(
         profiles: BTreeMap::new(),
         names: HashSet::new(),
         buses: Buses::default(),
+        totals: Totals::default(),
+        budget: ReportBudget::default(),
     };
     let mut accepted = Vec::new();
     for (position, node) in nodes.iter().enumerate() {
-        let report = Report::new(site.report.file());
+        let report = reader.budget.report(site.report.file());
         let name = format!("device {}", position + 1);
         let mut refusal = RefusedDevice { name, area: None, line: None, problems: Vec::new() };
         let device = reader.read(node, &report, &mut refusal);
-        let problems = report.into_problems();
+        let problems = reader.budget.problems_of(report);
         match device {
             Some(device) => accepted.push(device),
             None => {
@@ -88,10 +91,12 @@ struct Reader {
     /// Another gateway may poll the same machines.
     has_partner: bool,
     limits: FormatLimits,
-    /// An error for a profile that does not exist.
+    /// An error for a profile that does not exist, or for which there is no room.
     profiles: BTreeMap<String, Result<SharedProfile, String>>,
     names: HashSet<String>,
     buses: Buses,
+    totals: Totals,
+    budget: ReportBudget,
 }
 
 struct SharedProfile {
@@ -100,6 +105,8 @@ struct SharedProfile {
     /// Known even after most mistakes, so that the devices' links are still checked.
     protocol: Option<Protocol>,
     file: String,
+    bytes: u64,
+    values_and_alarms: usize,
     problems: Vec<Problem>,
     by_byte_order: HashMap<ByteOrder, Arc<Profile>>,
 }
@@ -130,11 +137,12 @@ impl Reader {
         fields.require("profile", "name its kind of machine, as in profile = \"chiller\"");
         let profile_name = fields.name("profile");
         let key = profile_name.and_then(|name| Catalog::key(name).map_err(|it| fields.error("profile", it)).ok());
-        let shared = key.and_then(|key| {
-            let load = || SharedProfile::load(&self.catalog, key, self.units, self.align_scans, &self.limits);
-            let entry = self.profiles.entry(key.to_owned()).or_insert_with(load);
-            entry.as_mut().map_err(|message| fields.error("profile", message)).ok()
-        });
+        if let Some(key) = key.filter(|&key| !self.profiles.contains_key(key)) {
+            let loaded = self.load_profile(key);
+            self.profiles.insert(key.to_owned(), loaded);
+        }
+        let shared = key.and_then(|key| self.profiles.get_mut(key));
+        let shared = shared.and_then(|it| it.as_mut().map_err(|message| fields.error("profile", message)).ok());
         if let Some(shared) = shared.as_ref().filter(|shared| shared.template.is_none()) {
             refusal.problems.extend(shared.problems.iter().filter(|it| it.is_error()).take(MAX_REPEATED).cloned());
         }
@@ -166,6 +174,8 @@ impl Reader {
             return fields.fail("backup", format_args!("`backup` is the same address as `link`; {mend}"));
         }
         let source = template.source(&refusal.name, serial_number);
+        let room = shared.make_room(byte_order, &mut self.totals);
+        room.map_err(|message| fields.error("profile", message)).ok()?;
         let (profile, mut warnings) = shared.for_device(byte_order)?;
         if matches!(&link, crate::Link::OpcUa(link) if link.may_expose_password()) {
             let message = "the password may cross the network unencrypted; set security = \"sign-and-encrypt\"";
@@ -193,27 +203,43 @@ impl Reader {
         }
         Some(device)
     }
+
+    fn load_profile(&mut self, key: &str) -> Result<SharedProfile, String> {
+        let place = self.catalog.find(key).ok_or_else(|| self.catalog.not_found(key))?;
+        let bytes = place.bytes();
+        self.totals.make_room_for_profile(bytes)?;
+        let (template, report) = place.load_within(key, self.units, &self.budget);
+        let protocol = template.as_ref().map(|template| template.protocol);
+        let protocol = protocol.or_else(|| place.peek(|fields| Protocol::read(fields, Some(Protocol::DEFAULT))));
+        let template = template.inspect(|template| self.limits.check_profile(template, &report));
+        let mut template = template.filter(|_| report.errors() == 0);
+        if let Some(template) = template.as_mut().filter(|_| self.align_scans) {
+            Arc::make_mut(&mut template.profile).align_scans = true;
+        }
+        template.iter().for_each(|template| self.totals.add_profile(&template.profile));
+        Ok(SharedProfile {
+            values_and_alarms: template.as_ref().map_or(0, |template| values_and_alarms(&template.profile)),
+            template,
+            protocol,
+            file: report.file().to_owned(),
+            bytes,
+            problems: self.budget.problems_of(report),
+            by_byte_order: HashMap::new(),
+        })
+    }
 }
 
 impl SharedProfile {
-    fn load(
-        catalog: &Catalog,
-        key: &str,
-        units: UnitSystem,
-        align_scans: bool,
-        limits: &FormatLimits,
-    ) -> Result<Self, String> {
-        let place = catalog.find(key).ok_or_else(|| catalog.not_found(key))?;
-        let (template, report) = place.load(key, units);
-        let protocol = template.as_ref().map(|template| template.protocol);
-        let protocol = protocol.or_else(|| place.peek(|fields| Protocol::read(fields, Some(Protocol::DEFAULT))));
-        let template = template.inspect(|template| limits.check_profile(template, &report));
-        let mut template = template.filter(|_| report.errors() == 0);
-        if let Some(template) = template.as_mut().filter(|_| align_scans) {
-            Arc::make_mut(&mut template.profile).align_scans = true;
+    /// For one more device. The first to state a byte order also needs a copy of the profile.
+    fn make_room(&self, byte_order: Option<ByteOrder>, totals: &mut Totals) -> Result<(), String> {
+        totals.make_room_for_device(self.values_and_alarms)?;
+        if let Some(template) = &self.template
+            && byte_order.is_some_and(|order| !self.by_byte_order.contains_key(&order))
+        {
+            totals.make_room_for_profile(self.bytes)?;
+            totals.add_profile(&template.profile);
         }
-        let file = report.file().to_owned();
-        Ok(Self { template, protocol, file, problems: report.into_problems(), by_byte_order: HashMap::new() })
+        Ok(())
     }
 
     /// The profile and what is assumed of it. Each assumption also becomes a warning, once.

@@ -5,12 +5,13 @@ mod fleet;
 mod formats;
 pub(crate) mod notify;
 pub(crate) mod paths;
+mod totals;
 pub(crate) mod uplink;
 
 use std::path::Path;
 use std::time::Duration;
 
-use crate::document::{Fields, ReadError, Report, Text, parse_toml, read_text};
+use crate::document::{Fields, Node, ReadError, Report, Text, parse_toml, read_text};
 use crate::edit::ProfileText;
 use crate::{Gateway, HistorySettings, LoadedSite, Site, UnitSystem};
 
@@ -119,6 +120,15 @@ fn read_history(site: &mut Fields) -> HistorySettings {
         fields.finish();
     }
     HistorySettings { keep: Duration::from_secs_f64(days.abs() * 86_400.0), max_bytes: (mebibytes * MEBIBYTE) as u64 }
+}
+
+/// The sections under `key`, up to the limit. `fix` completes the message for more than that.
+fn limited_list<'a>(site: &mut Fields<'a>, key: &'static str, limit: usize, fix: &str) -> &'a [Node] {
+    let nodes = site.list(key);
+    if nodes.len() > limit {
+        site.error(key, format_args!("there are {} [[{key}]] sections, and the limit is {limit}; {fix}", nodes.len()));
+    }
+    &nodes[..nodes.len().min(limit)]
 }
 
 fn read_mebibytes(fields: &mut Fields, key: &'static str) -> Option<f64> {

@@ -5,16 +5,19 @@ use std::path::Path;
 
 use url::Url;
 
+use super::limited_list;
 use super::paths::{read_login, read_path, read_secret_path};
 use crate::document::{Fields, quoted};
 use crate::load::host::{is_this_machine, read_host};
 use crate::{NotifyRoute, NotifyTarget, Severity, SmtpSecurity, SmtpServer, WebhookUrl};
 
+/// Each has a thread and a queue.
+const MAX_ROUTES: usize = 500;
 const SECURITIES: [(&str, SmtpSecurity); 3] =
     [("starttls", SmtpSecurity::StartTls), ("tls", SmtpSecurity::Tls), ("none", SmtpSecurity::None)];
 
 pub fn read_all(site: &mut Fields, folder: &Path) -> Vec<NotifyRoute> {
-    let nodes = site.list("notify");
+    let nodes = limited_list(site, "notify", MAX_ROUTES, "list several addresses in one route's `email`");
     let report = site.report;
     let entries = nodes.iter().zip(1..).filter_map(|(node, nth)| Fields::of(node, format!("notify {nth}"), report));
     let mut entries: Vec<Fields> = entries.collect();

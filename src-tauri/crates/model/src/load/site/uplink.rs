@@ -6,11 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::paths::{read_login, read_path, read_secret_path};
-use super::{MEBIBYTE, read_mebibytes};
+use super::{MEBIBYTE, limited_list, read_mebibytes};
 use crate::document::{Fields, quoted};
 use crate::load::host::{is_this_machine, parse_host};
 use crate::{Broker, ClientCertificate, DeviceLevel, DeviceTopic, Format, Gateway, MqttVersion, Uplink, topic_level};
 
+/// Each has a thread, and encodes every reading.
+const MAX_UPLINKS: usize = 100;
 const DEFAULT_PREFIX: &str = "floorwatch/{site}/{gateway}";
 const VERSIONS: [(&str, MqttVersion); 3] =
     [("5", MqttVersion::V5), ("5.0", MqttVersion::V5), ("3.1.1", MqttVersion::V3_1_1)];
@@ -20,7 +22,8 @@ const AZURE_MAX_KEEP_ALIVE: Duration = Duration::from_secs(1177);
 pub fn read_all(site: &mut Fields, folder: &Path, gateway: &Gateway) -> Vec<Arc<Uplink>> {
     let mut uplinks = Vec::new();
     let (mut names, mut clients, mut topics) = (HashSet::new(), HashMap::new(), HashMap::new());
-    for (position, node) in site.list("uplink").iter().enumerate() {
+    let nodes = limited_list(site, "uplink", MAX_UPLINKS, "send to one broker, and let it pass the data on");
+    for (position, node) in nodes.iter().enumerate() {
         let Some(mut fields) = Fields::of(node, format!("uplink {}", position + 1), site.report) else { continue };
         let uplink = read(&mut fields, folder, gateway);
         let name = quoted(&uplink.name);

@@ -1,5 +1,7 @@
 //! `check`: validates the files and shows what polling will ask, without touching a machine.
 
+use std::collections::HashMap;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -42,32 +44,47 @@ pub fn run(folder: &Path, args: &Args) -> ExitCode {
         eprintln!("warning: {}", printable(warning));
     }
     if !args.json {
-        return output::print(as_text(&devices, &plan, args.profile.is_some()));
+        return output::print_with(|out| write_text(out, &devices, &plan, args.profile.is_some()));
     }
     let warnings: Vec<_> = problems.iter().map(Problem::to_string).chain(plan.warnings.iter().cloned()).collect();
-    output::print(match devices.first().zip(plan.devices.first()).filter(|_| args.profile.is_some()) {
+    output::print_with(|out| match devices.first().zip(plan.devices.first()).filter(|_| args.profile.is_some()) {
         Some((device, plan)) => {
-            json!({"tags": tags_json(&device.profile), "requests": requests_json(&plan.requests), "warnings": warnings})
+            let (tags, requests) = (tags_json(&device.profile), requests_json(&plan.requests));
+            writeln!(out, r#"{{"tags":{tags},"requests":{requests},"warnings":{}}}"#, json!(warnings))
         }
         None => {
-            let devices: Vec<_> = (devices.iter().zip(&plan.devices))
-                .map(|(device, plan)| {
-                    json!({
-                        "name": device.name,
-                        "profile": device.profile_name,
-                        "protocol": device.link.protocol(),
-                        "enabled": device.enabled,
-                        "tags": tags_json(&device.profile),
-                        "requests": requests_json(&plan.requests),
-                    })
-                })
-                .collect();
-            json!({"devices": devices, "buses": plan.buses, "warnings": warnings})
+            write!(out, r#"{{"devices":["#)?;
+            write_devices_json(out, &devices, &plan)?;
+            writeln!(out, r#"],"buses":{},"warnings":{}}}"#, json!(plan.buses), json!(warnings))
         }
     })
 }
 
-fn tags_json(profile: &Profile) -> Vec<Value> {
+/// One at a time, since each repeats its profile's tags. What devices share is made only once.
+fn write_devices_json(out: &mut dyn Write, devices: &[Arc<Device>], plan: &PlanReport) -> io::Result<()> {
+    let (mut tags, mut requests) = (HashMap::new(), HashMap::new());
+    for (nth, (device, plan)) in devices.iter().zip(&plan.devices).enumerate() {
+        write!(
+            out,
+            r#"{}{{"name":{},"profile":{},"protocol":{},"enabled":{},"tags":{},"requests":{}}}"#,
+            if nth == 0 { "" } else { "," },
+            json!(device.name),
+            json!(device.profile_name),
+            json!(device.link.protocol()),
+            device.enabled,
+            tags.entry(Arc::as_ptr(&device.profile)).or_insert_with(|| tags_json(&device.profile)),
+            requests.entry(Arc::as_ptr(&plan.requests)).or_insert_with(|| requests_json(&plan.requests)),
+        )?;
+    }
+    Ok(())
+}
+
+/// As text, which takes far less memory than the values.
+fn json_list(entries: impl Iterator<Item = Value>) -> String {
+    format!("[{}]", entries.map(|entry| entry.to_string()).collect::<Vec<_>>().join(","))
+}
+
+fn tags_json(profile: &Profile) -> String {
     let tags = profile.tags.iter().zip(&profile.schema.tags).map(|(tag, schema)| {
         let mut entry = json!({"name": schema.name});
         match tag.origin {
@@ -83,15 +100,15 @@ fn tags_json(profile: &Profile) -> Vec<Value> {
         entry["unit"] = json!(schema.unit);
         entry
     });
-    tags.collect()
+    json_list(tags)
 }
 
-fn requests_json(requests: &[PlannedRequest]) -> Vec<Value> {
+fn requests_json(requests: &[PlannedRequest]) -> String {
     let entry = |request: &PlannedRequest| {
         let PlannedRequest { function, address, count, interval, .. } = request;
         json!({"function": function, "address": address, "count": count, "interval": plain_number(*interval)})
     };
-    requests.iter().map(entry).collect()
+    json_list(requests.iter().map(entry))
 }
 
 /// `1`, not `1.0`, as a profile would state it.
@@ -100,24 +117,22 @@ fn plain_number(value: f64) -> Value {
 }
 
 /// A profile alone has no address, so `stand_in` leaves addresses out.
-fn as_text(devices: &[Arc<Device>], plan: &PlanReport, stand_in: bool) -> String {
-    let mut sections = Vec::new();
+fn write_text(out: &mut dyn Write, devices: &[Arc<Device>], plan: &PlanReport, stand_in: bool) -> io::Result<()> {
+    let mut tables = HashMap::new();
     for (device, plan) in devices.iter().zip(&plan.devices) {
         let mut facts = vec![device.profile.name.clone(), device.link.protocol().to_owned()];
         facts.extend((!stand_in).then(|| device.link.to_string()));
         facts.extend([counted(device.profile.tags.len(), "tag"), counted(device.profile.alarms.len(), "alarm")]);
         facts.extend((!device.enabled).then(|| "disabled".to_owned()));
         let heading = printable(&format!("{}: {}", device.name, facts.join(", ")));
-        sections.push(format!("{heading}\n{}", output::table(2, plan.requests.iter().map(request_row))));
+        let table = || output::table(2, plan.requests.iter().map(request_row));
+        writeln!(out, "{heading}\n{}\n", tables.entry(Arc::as_ptr(&plan.requests)).or_insert_with(table))?;
     }
     if !plan.buses.is_empty() {
-        sections.push(format!("Load\n{}", output::table(2, plan.buses.iter().map(|bus| bus_row(bus, stand_in)))));
+        writeln!(out, "Load\n{}\n", output::table(2, plan.buses.iter().map(|bus| bus_row(bus, stand_in))))?;
     }
-    sections.push(format!(
-        "No mistakes in {}.",
-        if stand_in { "the profile".to_owned() } else { counted(devices.len(), "device") }
-    ));
-    sections.join("\n\n")
+    let checked = if stand_in { "the profile".to_owned() } else { counted(devices.len(), "device") };
+    writeln!(out, "No mistakes in {checked}.")
 }
 
 fn request_row(request: &PlannedRequest) -> [String; 4] {

@@ -1,7 +1,7 @@
 //! What every command shares: exit codes, messages and tables.
 
 use std::fmt::Display;
-use std::io::{ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::process::ExitCode;
 
 use floorwatch_engine::model::Problem;
@@ -33,9 +33,14 @@ pub fn show_problems<'a>(problems: impl IntoIterator<Item = &'a Problem>) {
     }
 }
 
-/// A reader that has seen enough, such as `head`, is no failure.
 pub fn print(text: impl Display) -> ExitCode {
-    match writeln!(std::io::stdout(), "{text}") {
+    print_with(|out| writeln!(out, "{text}"))
+}
+
+/// For output that may be too large to hold. A reader that has seen enough, such as `head`, is no failure.
+pub fn print_with(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> ExitCode {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
             Failure::Outside.because(format!("cannot write: {cause}"))
         }
@@ -45,7 +50,9 @@ pub fn print(text: impl Display) -> ExitCode {
 
 /// Text from a file or a machine must not steer the terminal.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+    let mut shown = String::with_capacity(text.len());
+    text.chars().for_each(|c| if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) });
+    shown
 }
 
 pub fn counted(count: usize, thing: &str) -> String {

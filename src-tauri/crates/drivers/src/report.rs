@@ -21,7 +21,8 @@ pub struct PlanReport {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct DevicePlan {
     pub device: String,
-    pub requests: Vec<PlannedRequest>,
+    /// Shared by the devices that are read alike.
+    pub requests: Arc<[PlannedRequest]>,
 }
 
 /// Where a slow request covers a faster one, it takes that one's place whenever both are due.

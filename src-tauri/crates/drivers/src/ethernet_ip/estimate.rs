@@ -1,6 +1,7 @@
 //! The requests that polling will make, for `check` and the Machine screen.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::mem::discriminant;
 use std::sync::Arc;
 
 use floorwatch_model::{Cpu, Device, IoLink, Link, Profile};
@@ -16,10 +17,14 @@ const BUSY_REQUESTS_PER_SECOND: f64 = 200.0;
 pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
     let mut report = PlanReport::default();
     let mut buses = BTreeMap::<String, (Vec<String>, f64, bool)>::new();
+    let mut plans = HashMap::<_, Arc<[PlannedRequest]>>::new();
     for device in devices {
         let requests = match &device.link {
-            Link::EthernetIp(link) => planned_requests(&device.profile, link.cpu),
-            Link::EthernetIpIo(link) => vec![planned_input(&device.profile, link)],
+            Link::EthernetIp(link) => {
+                let known = plans.entry((Arc::as_ptr(&device.profile), discriminant(&link.cpu)));
+                known.or_insert_with(|| planned_requests(&device.profile, link.cpu).into()).clone()
+            }
+            Link::EthernetIpIo(link) => [planned_input(&device.profile, link)].into(),
             _ => continue,
         };
         if device.enabled {

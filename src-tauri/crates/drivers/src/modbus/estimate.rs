@@ -1,12 +1,12 @@
 //! The plan and the expected load of each bus, for `check`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use floorwatch_model::{Device, Link, Transport};
+use floorwatch_model::{Device, Link, Profile, Transport};
 
-use super::plan::{Part, Planner, Planners};
-use crate::{BusPlan, DevicePlan, PlanReport};
+use super::plan::{Layout, Lessons, Limits, Listing, Part, Planner};
+use crate::{BusPlan, DevicePlan, PlanReport, PlannedRequest};
 
 /// Above this, retries and a dead unit's probes start to delay other scans.
 const COMFORTABLE_LOAD: f64 = 0.3;
@@ -23,29 +23,45 @@ struct Demand {
     gaps: f64,
 }
 
+/// What holds for every device with one profile and equal limits.
+struct Estimate {
+    requests: Arc<[PlannedRequest]>,
+    requests_per_second: f64,
+    load: f64,
+    load_unmerged: f64,
+    distant_exponents: Option<String>,
+}
+
+impl Estimate {
+    fn new(profile: &Arc<Profile>, limits: Limits) -> Self {
+        let planner = Planner::new(Arc::new(Layout::new(profile.clone())), limits, Lessons::default());
+        let &Listing { ref blocks, requests_per_second, load, load_unmerged } = planner.listing();
+        let requests = blocks.iter().map(|(block, interval)| block.describe(&block.whole, *interval)).collect();
+        Self { requests, requests_per_second, load, load_unmerged, distant_exponents: distant_exponents(&planner) }
+    }
+}
+
 pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
     let mut report = PlanReport::default();
     let mut buses = BTreeMap::<String, Demand>::new();
-    let mut planners = Planners::default();
-    // Held so that devices of one profile are planned once.
-    let mut in_use = Vec::new();
+    let mut estimates = HashMap::new();
     for device in devices {
         let Link::Modbus(link) = &device.link else { continue };
-        let planner = planners.get(&device.profile, link);
-        let listing = planner.listing();
-        let requests = listing.blocks.iter().map(|(block, interval)| block.describe(&block.whole, *interval));
-        report.devices.push(DevicePlan { device: device.name.clone(), requests: requests.collect() });
+        let (profile, limits) = (&device.profile, Limits::of(link));
+        let estimate =
+            estimates.entry((Arc::as_ptr(profile), limits)).or_insert_with(|| Estimate::new(profile, limits));
+        report.devices.push(DevicePlan { device: device.name.clone(), requests: estimate.requests.clone() });
         if device.enabled {
-            report.warnings.extend(distant_exponents(device, &planner));
+            let about = |warning| format!("Device `{}`: {warning}", device.name);
+            report.warnings.extend(estimate.distant_exponents.as_ref().map(about));
             let bus = buses.entry(link.transport.address()).or_default();
             bus.devices.push(device.name.clone());
             bus.serial = matches!(link.transport, Transport::Serial(_));
-            bus.requests_per_second += listing.requests_per_second;
-            bus.load += listing.load;
-            bus.load_unmerged += listing.load_unmerged;
-            bus.gaps += listing.requests_per_second * link.request_gap.as_secs_f64();
+            bus.requests_per_second += estimate.requests_per_second;
+            bus.load += estimate.load;
+            bus.load_unmerged += estimate.load_unmerged;
+            bus.gaps += estimate.requests_per_second * link.request_gap.as_secs_f64();
         }
-        in_use.push(planner);
     }
     for (address, bus) in buses {
         report.warnings.extend(warning(&address, &bus));
@@ -55,23 +71,27 @@ pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
     report
 }
 
-fn distant_exponents(device: &Device, planner: &Planner) -> Option<String> {
-    let blocks = &planner.listing().blocks;
-    let is_apart = |&&(tag, exponent): &&(usize, usize)| {
-        let holds = |parts: &[Part], wanted| parts.iter().any(|part| part.tag() == wanted);
-        blocks.iter().any(|(block, _)| holds(&block.whole.parts, tag) && !holds(&block.whole.parts, exponent))
-    };
-    let mut apart = planner.layout.scaled.iter().filter(is_apart);
-    let &(tag, exponent) = apart.next()?;
-    let names = &device.profile.schema.tags;
-    let more = match apart.count() {
+fn distant_exponents(planner: &Planner) -> Option<String> {
+    let Layout { profile, scaled, .. } = &*planner.layout;
+    if scaled.is_empty() {
+        return None;
+    }
+    let mut apart = BTreeSet::new();
+    for (block, _) in &planner.listing().blocks {
+        let held: HashSet<_> = block.whole.parts.iter().map(Part::tag).collect();
+        let pairs = held.iter().filter_map(|&tag| Some((tag, profile.tags[tag].live_scale?.exponent_tag)));
+        apart.extend(pairs.filter(|(_, exponent)| !held.contains(exponent)));
+    }
+    let (tag, exponent) = apart.pop_first()?;
+    let names = &profile.schema.tags;
+    let more = match apart.len() {
         0 => String::new(),
         more => format!(" (and {more} more)"),
     };
     Some(format!(
-        "Device `{}`: tag `{}`{more} cannot share a request with its scale_tag `{}`, which is therefore read before and \
-         after it. If both are in one table, a larger max_registers or max_gap may join them.",
-        device.name, names[tag].name, names[exponent].name
+        "tag `{}`{more} cannot share a request with its scale_tag `{}`, which is therefore read before and after it. If \
+         both are in one table, a larger max_registers or max_gap may join them.",
+        names[tag].name, names[exponent].name
     ))
 }
 

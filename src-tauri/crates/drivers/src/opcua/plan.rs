@@ -1,6 +1,6 @@
 //! Which tags are subscribed to, and which are read by the timetable.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -114,9 +114,12 @@ fn deadbands(profile: &Profile) -> Vec<f64> {
 }
 
 pub(crate) fn plan_report(devices: &[Arc<Device>]) -> PlanReport {
+    let mut plans = HashMap::<_, Arc<[PlannedRequest]>>::new();
     let plan_of = |device: &Arc<Device>| {
         let Link::OpcUa(link) = &device.link else { return None };
-        let requests = Plan::new(&device.profile, link).requests(&device.profile);
+        let known = plans.entry((Arc::as_ptr(&device.profile), link.publishing_interval));
+        let requests =
+            known.or_insert_with(|| Plan::new(&device.profile, link).requests(&device.profile).into()).clone();
         Some(DevicePlan { device: device.name.clone(), requests })
     };
     PlanReport { devices: devices.iter().filter_map(plan_of).collect(), ..PlanReport::default() }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::{Block, Piece, Plan, Planner};
+use super::{Block, Piece, Plan, Planner, merge};
 use crate::PlannedRequest;
 
 #[derive(Debug, Default)]
@@ -26,9 +26,10 @@ impl Listing {
         let mut listing = Self::default();
         for interval in classes.iter().filter_map(|class| class.interval).collect::<BTreeSet<_>>() {
             let divides = |other: Duration| interval.as_nanos().is_multiple_of(other.as_nanos());
-            let plan = planner.plan(&matching(&|other| other.is_some_and(divides)));
+            // Polling may never need these plans, so the planner does not keep them.
+            let plan = merge::plan(planner, &matching(&|other| other.is_some_and(divides)));
             let faster =
-                planner.plan(&matching(&|other| other.is_some_and(|other| other < interval && divides(other))));
+                merge::plan(planner, &matching(&|other| other.is_some_and(|other| other < interval && divides(other))));
             let seconds = interval.as_secs_f64();
             let tags = &planner.layout.profile.tags;
             let is_own = |block: &&Block| block.whole.parts.iter().any(|p| tags[p.tag()].interval == Some(interval));
@@ -40,7 +41,7 @@ impl Listing {
             listing.load_unmerged += added(&|plan| seconds_for(planner, plan, true));
         }
         for class in matching(&|interval| interval.is_none()) {
-            listing.blocks.extend(planner.plan(&[class]).blocks.iter().map(|block| (block.clone(), 0.0)));
+            listing.blocks.extend(merge::plan(planner, &[class]).blocks.into_iter().map(|block| (block, 0.0)));
         }
         listing
     }

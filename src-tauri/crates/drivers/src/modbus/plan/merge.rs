@@ -15,7 +15,8 @@ struct Item {
 }
 
 /// Which addresses a request may cover.
-struct Ground {
+#[derive(Debug)]
+pub(super) struct Ground {
     /// Stretches of listed addresses, as (table, start, end), ascending.
     listed: Vec<(Table, u32, u32)>,
     /// No request reads both such an address and the one before it.
@@ -66,13 +67,17 @@ pub(super) fn plan(planner: &Planner, classes: &[usize]) -> Plan {
     tags.sort_unstable();
     tags.dedup();
 
-    let ground = Ground::new(planner);
-    let items = items(planner, &ground, &tags);
+    let ground = planner.ground.get_or_init(|| Ground::new(planner));
+    let items = items(planner, ground, &tags);
+    // Any number of tags can lie at one address, and they always share a request.
+    let mut starts: Vec<_> = (0..items.len()).filter(|&at| at == 0 || items[at - 1].read != items[at].read).collect();
+    let reads: Vec<_> = starts.iter().map(|&at| items[at].read).collect();
+    starts.push(items.len());
     let mut blocks = Vec::new();
-    let ends = cheapest_ends(planner, &ground, &items);
+    let ends = cheapest_ends(planner, ground, &reads);
     let mut first = 0;
-    while first < items.len() {
-        blocks.push(block(planner, &ground, &items[first..ends[first]]));
+    while first < reads.len() {
+        blocks.push(block(planner, ground, &items[starts[first]..starts[ends[first]]]));
         first = ends[first];
     }
     blocks.sort_by_key(|block| !block.urgent);
@@ -102,18 +107,17 @@ fn items(planner: &Planner, ground: &Ground, tags: &[usize]) -> Vec<Item> {
     items
 }
 
-/// For each item, where the request that begins with it should end, so that it and all that follow cost least.
-fn cheapest_ends(planner: &Planner, ground: &Ground, items: &[Item]) -> Vec<usize> {
-    let mut least = vec![0; items.len() + 1];
-    let mut ends = vec![0; items.len()];
-    for first in (0..items.len()).rev() {
-        let head = items[first].read;
+/// For each read, where the request that begins with it should end, so that it and all that follow cost least.
+fn cheapest_ends(planner: &Planner, ground: &Ground, reads: &[Read]) -> Vec<usize> {
+    let mut least = vec![0; reads.len() + 1];
+    let mut ends = vec![0; reads.len()];
+    for (first, &head) in reads.iter().enumerate().rev() {
         let reach = ground.reach(planner, head).max(head.end());
         let mut end = head.end();
         least[first] = u64::MAX;
-        for (last, item) in items.iter().enumerate().skip(first) {
-            end = end.max(item.read.end());
-            if item.read.table != head.table || end > reach {
+        for (last, read) in reads.iter().enumerate().skip(first) {
+            end = end.max(read.end());
+            if read.table != head.table || end > reach {
                 break;
             }
             let cost = planner.limits.cost.nanoseconds(head.table, (end - head.first()) as u16) + least[last + 1];

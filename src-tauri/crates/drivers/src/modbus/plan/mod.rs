@@ -75,11 +75,19 @@ pub(super) struct Planner {
     pub(super) lessons: Lessons,
     plans: Mutex<HashMap<Vec<usize>, Arc<Plan>>>,
     listing: OnceLock<Listing>,
+    ground: OnceLock<merge::Ground>,
 }
 
 impl Planner {
     pub(super) fn new(layout: Arc<Layout>, limits: Limits, lessons: Lessons) -> Arc<Self> {
-        Arc::new(Self { layout, limits, lessons, plans: Mutex::default(), listing: OnceLock::new() })
+        Arc::new(Self {
+            layout,
+            limits,
+            lessons,
+            plans: Mutex::default(),
+            listing: OnceLock::new(),
+            ground: OnceLock::new(),
+        })
     }
 
     pub(super) fn plan(&self, classes: &[usize]) -> Arc<Plan> {

@@ -32,6 +32,7 @@ pub(crate) trait Polled: Send + Sync {
     fn diagnostics(&self) -> LinkDiagnostics;
     fn raw(&self, tag: usize) -> Option<String>;
     fn crashes(&self) -> u32;
+    fn refresh(&self);
 }
 
 impl Drivers {
@@ -113,5 +114,11 @@ impl Poller {
     /// How often this device's task has panicked and been restarted.
     pub fn crashes(&self) -> u32 {
         self.0.crashes()
+    }
+
+    /// Starts a full refresh: the device is asked for every tag again, and each is reported, changed or not. A device
+    /// whose link is down does that on its return anyway.
+    pub fn refresh(&self) {
+        self.0.refresh();
     }
 }

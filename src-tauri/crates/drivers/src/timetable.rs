@@ -140,6 +140,14 @@ impl Timetable {
         *self = Self::new(self.classes.clone(), self.full_refresh, start);
     }
 
+    /// Brings the next full refresh forward. A first scan is one already, and keeps its time, which may be a back-off.
+    pub(crate) fn refresh(&mut self, now: Instant) {
+        if !self.fresh && self.full_refresh.is_some() {
+            self.next_refresh = earliest(self.next_refresh, Some(now));
+            self.look_ahead();
+        }
+    }
+
     pub(crate) fn outlook(&self) -> Outlook {
         self.outlook
     }

@@ -31,7 +31,7 @@ pub(crate) struct Pipeline {
     pub(crate) link_fault: Option<String>,
     link_reported_at: Instant,
     progress: Progress,
-    pub(crate) reporter: Reporter,
+    reporter: Reporter,
     alarms: Option<DeviceAlarms>,
     source: Arc<Source>,
     store: Store,
@@ -99,6 +99,16 @@ impl Machine {
         if pipeline.live.link_up() == Some(true) {
             pipeline.set_link(false, Stamp::now());
         }
+    }
+
+    /// Every tag is reported again. A kept value would have no true time, so the machine is asked for each.
+    pub(crate) fn report_afresh(&self) {
+        let mut pipeline = self.pipeline();
+        let (Pipeline { reporter, live, .. }, now) = (&mut *pipeline, Stamp::now());
+        let report = reporter.start_afresh(live, now);
+        pipeline.submit(report, now);
+        drop(pipeline);
+        self.with_poller(Poller::refresh);
     }
 
     /// The group bears the present time, so a value that is overdue counts as uncertain.

@@ -48,7 +48,7 @@ impl Gateway {
         self.history.keep_devices(&told.all.iter().map(|machine| machine.device.name.as_str()).collect::<Vec<_>>());
         // History has also ended the values of any machine that was started meanwhile.
         for machine in self.machines.roster().all.iter().filter(|it| told.named(&it.device.name).is_none()) {
-            machine.pipeline().reporter.start_afresh();
+            machine.report_afresh();
         }
     }
 }

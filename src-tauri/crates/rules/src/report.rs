@@ -39,9 +39,15 @@ impl Reporter {
     }
 
     /// Each tag is reported at its next read, changed or not, and `$link` with the next scan.
-    pub fn start_afresh(&mut self) {
+    ///
+    /// While the link is down no read will come, so the report says that of every tag now. Otherwise it is empty.
+    pub fn start_afresh(&mut self, live: &LiveValues, at: Stamp) -> Report {
+        if live.link_up() == Some(false) {
+            return self.link(live, at);
+        }
         self.last.iter_mut().for_each(|last| last.at.fill(None));
         self.is_link_due = true;
+        Report::default()
     }
 
     /// Call after each [`LiveValues::apply`]. With `refresh`, every updated tag is reported.

@@ -187,11 +187,22 @@ fn a_value_is_overdue_after_two_intervals_and_the_timeout() {
 fn a_fresh_start_reports_an_unchanged_tag_and_the_link_once() {
     let mut bench = single(r#""type": "uint16", "compare": true"#);
     assert_eq!(bench.series([1, 1]), ["1"]);
-    bench.reporter.start_afresh();
+    assert_eq!(bench.reporter.start_afresh(&bench.live, bench.now), Report::default());
     let report = bench.report(&[("t", Ok(1))], false);
     assert_eq!(bench.shown(&report.batched), shown([("t", "1")]));
     assert!(bench.shown(&report.urgent).contains_key("$link"));
     assert_eq!(bench.report(&[("t", Ok(1))], false), Report::default());
+}
+
+#[test]
+fn a_fresh_start_repeats_that_the_link_is_down_and_no_old_value() {
+    let mut bench = single(r#""type": "uint16""#);
+    bench.series([1]);
+    bench.live.link(false);
+    bench.reporter.link(&bench.live, bench.now);
+    let report = bench.reporter.start_afresh(&bench.live, bench.now);
+    assert_eq!(bench.shown(&report.batched), shown([("t", "link_down")]));
+    assert!(bench.shown(&report.urgent).contains_key("$link"));
 }
 
 #[test]

@@ -205,6 +205,11 @@ impl Polled for WithBackup {
     fn crashes(&self) -> u32 {
         self.first.crashes() + self.backup.lock().as_ref().map_or(0, Poller::crashes)
     }
+
+    fn refresh(&self) {
+        self.first.refresh();
+        self.backup.lock().iter().for_each(Poller::refresh);
+    }
 }
 
 impl Drop for WithBackup {

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Cell, EthernetIpLink, Quality};
+use futures_util::FutureExt as _;
 use tokio::time::sleep_until;
 
 use super::controller::{Caller, Controller, Down};
@@ -78,6 +79,10 @@ impl Poll<'_> {
         let mut timetable = self.station.timetable();
         let (mut last_request, mut counters_due) = (Instant::now(), Instant::now());
         loop {
+            // A controller that cannot keep up never reaches the sleep below.
+            if self.station.refresh.notified().now_or_never().is_some() {
+                timetable.refresh(Instant::now());
+            }
             let (now, next) = (Instant::now(), timetable.outlook().next);
             if next.is_some_and(|next| next <= now) {
                 self.scan(&mut timetable, now).await?;
@@ -90,7 +95,10 @@ impl Poll<'_> {
                 last_request = now;
             } else {
                 let wake = now + COUNTERS_INTERVAL;
-                sleep_until(next.map_or(wake, |next| next.min(wake)).into()).await;
+                tokio::select! {
+                    () = sleep_until(next.map_or(wake, |next| next.min(wake)).into()) => {}
+                    () = self.station.refresh.notified() => timetable.refresh(Instant::now()),
+                }
             }
             // A session that ends after a while may mean a restart. One that never lasts is the device's habit.
             if self.note_session() > 1 && !self.station.reads_once() {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use floorwatch_model::{Device, Image, LinkChange, Observer, Profile, Quality, Scan, Stamp};
 use futures_util::FutureExt as _;
 use parking_lot::{Mutex, MutexGuard};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::sleep;
 
 use super::controller::Facts;
@@ -31,6 +31,8 @@ pub(super) struct Station {
     full_refresh: Option<Duration>,
     state: Mutex<State>,
     stopped: watch::Sender<bool>,
+    /// A full refresh is wanted. The timetable belongs to the task, so the handle cannot change it.
+    pub(super) refresh: Notify,
 }
 
 pub(super) struct State {
@@ -81,7 +83,14 @@ impl Station {
             crashes: 0,
         });
         let (profile, classes) = (device.profile.clone(), classes_of(&device.profile));
-        Arc::new(Self { profile, classes, full_refresh, state, stopped: watch::Sender::new(false) })
+        Arc::new(Self {
+            profile,
+            classes,
+            full_refresh,
+            state,
+            stopped: watch::Sender::new(false),
+            refresh: Notify::new(),
+        })
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, State> {
@@ -94,6 +103,8 @@ impl Station {
 
     /// Every tag is due at once.
     pub(super) fn timetable(&self) -> Timetable {
+        // That also answers a refresh which was asked for while the link was down.
+        self.refresh.notified().now_or_never();
         Timetable::new(self.classes.clone(), self.full_refresh, Instant::now())
     }
 
@@ -251,6 +262,10 @@ impl Polled for Member {
 
     fn crashes(&self) -> u32 {
         self.0.lock().crashes
+    }
+
+    fn refresh(&self) {
+        self.0.refresh.notify_one();
     }
 }
 

@@ -128,6 +128,11 @@ impl Polled for Member {
     fn crashes(&self) -> u32 {
         self.shared.bus.lock().unit(self.id).crashes
     }
+
+    fn refresh(&self) {
+        self.shared.bus.lock().unit(self.id).refresh(Instant::now());
+        self.shared.changed.notify_one();
+    }
 }
 
 impl Drop for Member {

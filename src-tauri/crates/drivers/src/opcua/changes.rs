@@ -189,7 +189,8 @@ impl Subscription {
         let (plan, profile, now) = (state.plan.clone(), state.profile.clone(), at.monotonic);
         let tags = &plan.groups[self.group].tags;
         state.hold(Hold { tags, at, until: self.overdue_at });
-        let refresh = !self.full_refresh.is_zero() && now.duration_since(self.refreshed_at) >= self.full_refresh;
+        let is_due = !self.full_refresh.is_zero() && now.duration_since(self.refreshed_at) >= self.full_refresh;
+        let refresh = is_due || state.refresh_asked_at.is_some_and(|at| at >= self.refreshed_at);
         if refresh {
             self.refreshed_at = now;
         }

@@ -27,6 +27,8 @@ pub(super) struct State {
     /// By tag index: the time of its last reading, or of the connection.
     pub(super) labels_ms: Vec<i64>,
     pub(super) timetable: Timetable,
+    /// When a full refresh was last asked for. Each subscription repeats its values when it next confirms them.
+    pub(super) refresh_asked_at: Option<Instant>,
     pub(super) clock: ServerClock,
     pub(super) link: LinkState,
     pub(super) reason: Option<String>,
@@ -79,6 +81,7 @@ impl State {
             faults: BTreeMap::new(),
             labels_ms: vec![0; profile.tags.len()],
             timetable: Timetable::new(plan.polled.clone(), full_refresh, Instant::now()),
+            refresh_asked_at: None,
             clock: ServerClock::default(),
             link: LinkState::Connecting,
             reason: None,
@@ -126,6 +129,11 @@ impl State {
         if let Some(observer) = self.observer.as_mut().filter(|_| is_news) {
             observer.link(LinkChange::Down { reason }, at);
         }
+    }
+
+    pub(super) fn refresh(&mut self, now: Instant) {
+        self.refresh_asked_at = Some(now);
+        self.timetable.refresh(now);
     }
 
     pub(super) fn store(&mut self, tag: usize, reading: &DataValue) {

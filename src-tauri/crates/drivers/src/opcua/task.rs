@@ -93,6 +93,10 @@ impl Polled for Member {
     fn crashes(&self) -> u32 {
         self.0.state.lock().crashes
     }
+
+    fn refresh(&self) {
+        self.0.with(|state| state.refresh(Instant::now()));
+    }
 }
 
 impl Drop for Member {

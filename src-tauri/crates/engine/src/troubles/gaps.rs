@@ -7,7 +7,7 @@ use floorwatch_model::Stamp;
 use super::NEARLY_FULL;
 use crate::gateway::Gateway;
 
-/// The wall clock gaining this much on the steady one. History breaks its lines at twice that.
+/// The wall clock gaining or losing this much on the steady one. History breaks its lines at twice that.
 const LEAP_MS: i64 = 30_000;
 
 /// What one check finds.
@@ -54,7 +54,7 @@ impl Gaps {
     /// To be called each second.
     pub(super) fn check(&mut self, gateway: &Gateway) {
         if self.has_ended(Sighting::of(gateway)) {
-            gateway.machines.roster().all.iter().for_each(|machine| machine.pipeline().reporter.start_afresh());
+            gateway.machines.roster().all.iter().for_each(|machine| machine.report_afresh());
         }
     }
 
@@ -64,7 +64,7 @@ impl Gaps {
         let steady_ms = now.at.monotonic.duration_since(last.at.monotonic).as_millis() as i64;
         let is_losing = now.losses != last.losses;
         let mut has_ended = (std::mem::replace(&mut self.was_losing, is_losing) && !is_losing)
-            || now.at.unix_ms - last.at.unix_ms - steady_ms > LEAP_MS
+            || (now.at.unix_ms - last.at.unix_ms - steady_ms).abs() > LEAP_MS
             || (now.keeps_history && !last.keeps_history);
         for (&queue, buffer) in &mut now.buffers {
             match last.buffers.get(&queue) {
@@ -134,10 +134,10 @@ mod tests {
     }
 
     #[test]
-    fn a_new_consumer_and_a_leap_ahead_count() {
+    fn a_new_consumer_and_a_leap_either_way_count() {
         let add_uplink = |now: &mut Sighting, ()| now.buffers.extend([(2, Buffer::default())]);
         assert_eq!(ends([(), ()], add_uplink), [true, false]);
         assert_eq!(ends([true, true, false], |now, on| now.keeps_history = on), [true, false, false]);
-        assert_eq!(ends([1000, 99_000, 0], |now, ms| now.at.unix_ms += ms), [false, true, false]);
+        assert_eq!(ends([1000, 99_000, 98_000, 0], |now, ms| now.at.unix_ms += ms), [false, true, false, true]);
     }
 }

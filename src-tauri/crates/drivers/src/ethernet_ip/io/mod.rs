@@ -80,6 +80,10 @@ async fn receive(
                 connection.heartbeat().await;
                 continue;
             }
+            () = station.refresh.notified() => {
+                timetable.refresh(Instant::now());
+                continue;
+            }
             Some(packet) = connection.inputs.next() => packet,
             () = sleep_until(deadline.into()) => {
                 station.lock().meter.counters.timeouts += 1;

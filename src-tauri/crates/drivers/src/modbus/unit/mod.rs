@@ -134,6 +134,10 @@ impl Unit {
         }
     }
 
+    pub(super) fn refresh(&mut self, now: Instant) {
+        self.timetable.refresh(now);
+    }
+
     fn is_healthy(&self) -> bool {
         self.state == LinkState::Up && self.failed_cycles == 0
     }

@@ -11,6 +11,7 @@ mod drivers;
 mod ethernet_ip;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod lookup;
 mod meter;
 mod modbus;
 mod opcua;
@@ -20,6 +21,7 @@ mod timetable;
 pub use diagnostics::{
     FrameKind, FrameRecord, Latency, LinkCounters, LinkDetail, LinkDiagnostics, LinkState, ScanTiming,
 };
+pub use dial::is_port_open;
 pub use drivers::{Drivers, Poller, read_once};
 pub use ethernet_ip::{CipIdentity, CipIdentityError, ControllerTag, ReadableTag, identify_cip};
 pub use opcua::{

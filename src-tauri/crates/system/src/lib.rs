@@ -2,6 +2,7 @@
 
 #[cfg(any(windows, test))]
 mod access_list;
+mod name_sources;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]
@@ -12,6 +13,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+pub use name_sources::NameSources;
 #[cfg(unix)]
 use unix as os;
 #[cfg(windows)]
@@ -82,6 +84,11 @@ pub fn looks_restored(path: &Path) -> bool {
 /// As the system names itself to a person.
 pub fn os_version() -> Option<String> {
     os::version()
+}
+
+/// As they are set now. It reads a file or asks the system, so it may block briefly.
+pub fn name_sources() -> NameSources {
+    os::name_sources()
 }
 
 /// Since the PC started.

@@ -4,6 +4,8 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, lchown};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use crate::NameSources;
+
 pub fn create_private(path: &Path) -> io::Result<File> {
     File::options().write(true).create_new(true).mode(0o600).open(path)
 }
@@ -37,6 +39,10 @@ pub fn version() -> Option<String> {
     let name = release.lines().find_map(|line| line.strip_prefix("PRETTY_NAME="))?.trim_matches('"');
     let kernel = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
     Some(format!("{name}, kernel {}", kernel.trim()))
+}
+
+pub fn name_sources() -> NameSources {
+    NameSources::from_resolv_conf(&String::from_utf8_lossy(&fs::read("/etc/resolv.conf").unwrap_or_default()))
 }
 
 pub fn uptime() -> Option<Duration> {

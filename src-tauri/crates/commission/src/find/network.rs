@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use floorwatch_drivers::discover::{ModbusProbe, ProbeFailure};
-use floorwatch_drivers::{CipIdentityError, identify_cip, probe_opcua};
+use floorwatch_drivers::{CipIdentityError, identify_cip, is_port_open, probe_opcua};
 use floorwatch_import::WrittenLink;
 use floorwatch_model::{Endpoint, Link, Table, Transport, host_and_port};
 use futures_util::future::join_all;
@@ -78,7 +78,7 @@ async fn probe_port(visit: &Visit, host: &str, port: u16, services: Vec<Service>
                 modbus(visit, Transport::Tcp { endpoint: endpoint.clone(), pipeline: 1, lenient_header: false }).await
             }
             Service::EthernetIp => ethernet_ip(visit, host, port).await,
-            Service::OpcUa => match attempt > 0 || is_open(visit, host, port).await {
+            Service::OpcUa => match attempt > 0 || is_port_open(host, port, timeout(visit)).await {
                 true => opcua(visit, host, port, None).await.map_err(|_| Miss::Other),
                 false => {
                     Err(Miss::Closed(format!("Nothing answers at {}. Check the address.", host_and_port(host, port))))
@@ -99,10 +99,6 @@ async fn probe_port(visit: &Visit, host: &str, port: u16, services: Vec<Service>
 
 fn timeout(visit: &Visit) -> Duration {
     visit.plan.timeout.unwrap_or(TIMEOUT)
-}
-
-async fn is_open(visit: &Visit, host: &str, port: u16) -> bool {
-    matches!(tokio::time::timeout(timeout(visit), tokio::net::TcpStream::connect((host, port))).await, Ok(Ok(_)))
 }
 
 async fn modbus(visit: &Visit, transport: Transport) -> Result<(), Miss> {

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, ErrorKind::NotFound};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use floorwatch_model::{Endpoint, Parity, SerialPort, Transport};
@@ -27,6 +28,8 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 #[derive(Debug, Default)]
 pub(crate) struct Opener {
     stable_name: Option<PathBuf>,
+    /// Locked for as long as the system is opening the port, so that an adapter which hangs holds one thread only.
+    opening: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Opener {
@@ -41,7 +44,15 @@ impl Opener {
                 let settings = settings.clone();
                 // Opening a port blocks, for seconds with some adapters.
                 let name = settings.port.clone();
-                match timeout(limit, tokio::task::spawn_blocking(move || open_serial(&path, &settings))).await {
+                let open = async {
+                    let alone = self.opening.clone().lock_owned().await;
+                    tokio::task::spawn_blocking(move || {
+                        let _alone = alone;
+                        open_serial(&path, &settings)
+                    })
+                    .await
+                };
+                match timeout(limit, open).await {
                     Ok(Ok(opened)) => Ok(Box::new(opened.map_err(|error| wording::cannot_open(&name, &error))?)),
                     _ => Err(wording::port_lost(&name)),
                 }

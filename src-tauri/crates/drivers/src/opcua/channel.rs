@@ -21,6 +21,7 @@ use tokio_util::codec::FramedRead;
 
 use super::OpcUaError;
 use crate::dial::{DialError, dial};
+use crate::lookup::LookupError;
 
 const CHUNK_BYTES: usize = 65535;
 /// The library's own limits (1,000 elements, five chunks) would end the connection at the first large answer.
@@ -202,7 +203,8 @@ fn secure_channel(endpoint: ua::EndpointDescription, identity: &Path) -> AsyncSe
 /// The library would try only the first of a name's addresses.
 async fn connect(target: Target<'_>, address: &str) -> Result<TcpStream, OpcUaError> {
     dial(target.host, target.port, target.timeout).await.map_err(|error| match error {
-        DialError::UnknownHost => OpcUaError::UnknownHost(target.host.into()),
+        DialError::Lookup(LookupError::NotFound) => OpcUaError::UnknownHost(target.host.into()),
+        DialError::Lookup(LookupError::TimedOut) => OpcUaError::LookupTimedOut(target.host.into()),
         DialError::Failed(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => {
             OpcUaError::PortClosed(address.into())
         }

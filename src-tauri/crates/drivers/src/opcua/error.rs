@@ -14,6 +14,10 @@ const LONGEST_TEXT: usize = 200;
 pub enum OpcUaError {
     #[error("The name {0} was not found. Check its spelling, or use the server's IP address.")]
     UnknownHost(String),
+    #[error(
+        "The name {0} was not found in time. Check its spelling and this PC's DNS server, or use the server's IP address."
+    )]
+    LookupTimedOut(String),
     #[error("{0} refused the connection. Check the port, and that the OPC UA server is switched on.")]
     PortClosed(String),
     #[error("Cannot reach {0} ({1}). Check the server's power, its network cable and the address.")]

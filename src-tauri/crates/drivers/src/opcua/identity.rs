@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use opcua::crypto::{CertificateStore, PrivateKey, X509, X509Data};
 use parking_lot::Mutex;
+use tokio::sync::Semaphore;
 use x509_cert::der::Decode as _;
 use x509_cert::ext::pkix::SubjectAltName;
 use x509_cert::ext::pkix::name::GeneralName;
@@ -19,6 +20,8 @@ const VALID_DAYS: u32 = 20 * 365;
 
 /// Devices that connect together wait for one key, instead of making one each.
 static MAKING: Mutex<()> = Mutex::new(());
+/// They wait here, and not on a blocking thread each, which would leave none for opening serial ports.
+static LOADING: Semaphore = Semaphore::const_new(1);
 
 pub(super) struct Identity {
     pub(super) certificate: X509,
@@ -32,9 +35,12 @@ pub(super) fn certificate_path(folder: &Path) -> PathBuf {
 }
 
 pub(super) async fn load(folder: &Path) -> Result<Identity, OpcUaError> {
-    let owned = folder.to_owned();
-    let loaded = tokio::task::spawn_blocking(move || load_or_make(&owned, KEY_BITS).map_err(|it| it.to_string())).await;
-    let loaded = loaded.unwrap_or_else(|failed| Err(failed.to_string()));
+    let (owned, permit) = (folder.to_owned(), LOADING.acquire().await);
+    let loading = tokio::task::spawn_blocking(move || {
+        let _permit = permit;
+        load_or_make(&owned, KEY_BITS).map_err(|it| it.to_string())
+    });
+    let loaded = loading.await.unwrap_or_else(|failed| Err(failed.to_string()));
     loaded.map_err(|reason| OpcUaError::ClientCertificate { folder: folder.into(), reason })
 }
 

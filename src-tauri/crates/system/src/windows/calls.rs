@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use windows_sys::Win32::Foundation::{ERROR_SUCCESS, LocalFree};
 use windows_sys::Win32::Media::timeBeginPeriod;
+use windows_sys::Win32::NetworkManagement::IpHelper::{FIXED_INFO_W2KSP1, GetNetworkParams};
 use windows_sys::Win32::Security::Authorization::{
     ConvertSecurityDescriptorToStringSecurityDescriptorW, ConvertSidToStringSidW,
     ConvertStringSecurityDescriptorToSecurityDescriptorW, GetSecurityInfo, SDDL_REVISION_1, SE_FILE_OBJECT,
@@ -161,4 +162,20 @@ pub fn message_box(text: &str, is_error: bool) {
     let icon = if is_error { MB_ICONERROR } else { MB_ICONINFORMATION };
     // SAFETY: both texts end in a zero, and outlive the call.
     unsafe { MessageBoxW(null_mut(), wide(text).as_ptr(), w!("Floorwatch"), icon) };
+}
+
+/// This PC's own domain, and the addresses of its name servers.
+pub fn domain_and_name_servers() -> Option<(String, Vec<String>)> {
+    let text = |letters: &[i8]| letters.iter().take_while(|&&it| it != 0).map(|&it| char::from(it as u8)).collect();
+    // Windows puts the servers after the first into the room that follows the structure.
+    let mut room = vec![FIXED_INFO_W2KSP1::default(); 8];
+    let mut bytes = size_of_val(room.as_slice()) as u32;
+    // SAFETY: `bytes` is the size of `room`.
+    if unsafe { GetNetworkParams(room.as_mut_ptr(), &mut bytes) } != ERROR_SUCCESS {
+        return None;
+    }
+    let first = room[0];
+    // SAFETY: each `Next` is null or points into `room`, which is still here.
+    let servers = std::iter::successors(Some(&first.DnsServerList), |server| unsafe { server.Next.as_ref() });
+    Some((text(&first.DomainName), servers.map(|server| text(&server.IpAddress.String)).collect()))
 }

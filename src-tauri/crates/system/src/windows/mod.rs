@@ -15,7 +15,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 
 pub use self::calls::{message_box, sharpen_timers, uptime};
-use crate::access_list;
+use crate::{NameSources, access_list};
 
 const PATIENCE: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(25);
@@ -88,6 +88,16 @@ pub fn version() -> Option<String> {
     let mut command = Command::new(std::env::var_os("ComSpec")?);
     let printed = command.args(["/d", "/c", "ver"]).creation_flags(CREATE_NO_WINDOW).output().ok()?;
     Some(String::from_utf8_lossy(&printed.stdout).trim().to_owned())
+}
+
+pub fn name_sources() -> NameSources {
+    let windows = std::env::var_os("SystemRoot").unwrap_or_else(|| r"C:\Windows".into());
+    let (domain, servers) = calls::domain_and_name_servers().unwrap_or_default();
+    NameSources {
+        hosts_file: Path::new(&windows).join(r"System32\drivers\etc\hosts"),
+        servers: servers.iter().filter_map(|server| server.parse().ok()).collect(),
+        search: Some(domain).filter(|domain| !domain.is_empty()).into_iter().collect(),
+    }
 }
 
 /// A windowed program starts with no output, unless that was redirected.

@@ -3,6 +3,7 @@
   import Plus from '@lucide/svelte/icons/plus';
   import Button from '$components/Button.svelte';
   import EmptyState from '$components/EmptyState.svelte';
+  import Notice from '$components/Notice.svelte';
   import Screen from '$components/Screen.svelte';
   import UplinkState from '$components/UplinkState.svelte';
   import type { Buffers } from '$generated/Buffers';
@@ -42,6 +43,9 @@
     {/if}
     <div class="stack cards" {...scrollRegion('Buffers')} bind:this={cards}>
       <StorageFaults store={buffers.store} history={buffers.history} />
+      {#each buffers.pending_deletions as notice (notice)}
+        <Notice tone="medium" title="An edit will delete data">{notice}</Notice>
+      {/each}
       {#each buffers.uplinks as uplink (uplink.name)}
         <UplinkCard {uplink} lost={polled.lost} />
       {:else}

@@ -14,11 +14,14 @@
 
 {#if store.write_error}<Notice title="Readings cannot be stored">{inSetupWords(store.write_error)}</Notice>{/if}
 {#if history.error}<Notice title="History cannot be written">{inSetupWords(history.error)}</Notice>{/if}
-{#each [store.damaged_file, history.set_aside].filter(Boolean) as file (file)}
+{#if store.damage_notice}
+  <Notice tone="high" title="The database was damaged. Have the disk checked">{store.damage_notice}</Notice>
+{/if}
+{#if history.set_aside}
   <Notice tone="high" title="A damaged database was set aside, and a new one started">
-    It is kept as {file}. Have the disk checked.
+    It is kept as {history.set_aside}. Have the disk checked.
   </Notice>
-{/each}
+{/if}
 {#if store.lost_values > 0}
   <Notice tone="high" title="{plural(store.lost_values, 'value')} could not be stored">
     The disk was full, failing or too slow. Free some space, and have it checked.

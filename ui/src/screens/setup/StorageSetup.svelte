@@ -36,7 +36,7 @@
 <SettingsPage {facts}>
   <SettingsCard
     title="History"
-    text="The oldest readings go when either limit is reached, so lowering one deletes history for good. The alarm journal and the uplinks’ buffers are kept apart from this."
+    text="The oldest readings go when either limit is reached, so lowering one deletes history for good, ten minutes after you save. The alarm journal and the uplinks’ buffers are kept apart from this."
     changed={JSON.stringify(edited) !== JSON.stringify(saved)}
     {save}
   >

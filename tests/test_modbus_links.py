@@ -3,6 +3,7 @@
 import pytest
 
 from rig import Proxy, SerialDevice, TcpDevice, holding, stays, wait_until
+from rig.alarms import Alarms
 
 UNITS = (1, 2, 17, 247)
 ADDRESSES = (0, 1, 300, 2000)
@@ -59,6 +60,23 @@ def test_units_share_one_link_and_a_dead_one_goes_down_alone(bus, gateway, broke
     assert subscriber.latest("u2", "$link") is True
     assert [set(subscriber.values(f"u{unit}", "$link")) for unit in (1, 17, 247)] == [{True}] * 3
     assert_no_wrong_value(subscriber)
+
+
+def test_dead_units_make_their_own_alarms_unknown_and_not_their_neighbours(bus, gateway, broker, subscriber):
+    gateway.add_uplink(broker.port, batch_timeout=0.2)
+    for unit in UNITS:
+        reach = bus.reach(unit_id=unit, response_timeout_ms=800, retries=1)
+        gateway.add_device(
+            f"u{unit}", reach, [holding("r0", 0, interval=0.3)], {"alarms": [{"name": "On", "tag": "r0"}]}
+        )
+    alarms = {unit: Alarms(subscriber, f"u{unit}") for unit in UNITS}
+    gateway.start()
+    wait_until(lambda: all(each.told("On") == "raised" for each in alarms.values()), "every alarm")
+
+    bus.units[2].silent = bus.units[17].silent = True
+    wait_until(lambda: {subscriber.latest(f"u{unit}", "r0") for unit in (2, 17)} <= {"timeout", "link_down"}, "both")
+    assert [alarms[unit].expect("On", "raised unknown")["state"] for unit in (2, 17)] == ["unknown"] * 2
+    assert [alarms[unit].told("On") for unit in (1, 247)] == ["raised"] * 2
 
 
 def test_a_link_that_is_pulled_and_put_back_reports_everything_afresh(bus, gateway, broker, subscriber):

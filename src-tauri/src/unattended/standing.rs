@@ -83,7 +83,7 @@ fn alarm(own: Option<AlarmRow>, overview: &Overview) -> Option<(Mark, String)> {
         let place = if alarm.device.starts_with('$') { "this gateway".to_owned() } else { alarm.device };
         (alarm.severity, alarm.unacknowledged, place, alarm.title)
     });
-    let remote = overview.fleet.iter().flat_map(|fleet| &fleet.top).filter(|alarm| alarm.stands).map(|alarm| {
+    let remote = overview.fleet.iter().flat_map(|fleet| &fleet.top).map(|alarm| {
         let place = format!("{} (remote)", alarm.machine.as_ref().unwrap_or(&alarm.gateway));
         (alarm.severity, alarm.unacknowledged, place, alarm.title.clone())
     });
@@ -98,7 +98,7 @@ fn alarm(own: Option<AlarmRow>, overview: &Overview) -> Option<(Mark, String)> {
 
 fn quiet(overview: &Overview) -> (Mark, String) {
     let fleet = overview.fleet.as_ref();
-    let doubt = if overview.alarms.unknown > 0 || fleet.is_some_and(|fleet| fleet.top.is_some()) {
+    let doubt = if overview.alarms.unknown > 0 || fleet.is_some_and(|fleet| fleet.alarms > 0) {
         "No alarm is active, but some cannot be known"
     } else if overview.problems.iter().any(|problem| problem.is_error()) {
         "There is a mistake in the settings"

@@ -4,7 +4,7 @@ import type { Severity } from "./Severity";
 
 export type AlarmSummary = { 
 /**
- * The most urgent unacknowledged alarm, else the first of the active list.
+ * The most urgent unacknowledged alarm, else the most urgent that was active when last known.
  */
 top: AlarmRow | null, active: number, unacknowledged: number, unknown: number, 
 /**

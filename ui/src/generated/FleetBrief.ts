@@ -9,7 +9,11 @@ export type FleetBrief = { gateways: number, online: number,
 /**
  * Why nothing is known, while there is no broker.
  */
-blind: string | null, alarms: number, unacknowledged: number, top: RemoteAlarm | null, 
+blind: string | null, alarms: number, unacknowledged: number, 
+/**
+ * The most urgent alarm that was raised. One that is merely unknown is only counted.
+ */
+top: RemoteAlarm | null, 
 /**
  * For the horn.
  */

@@ -24,6 +24,10 @@ running: boolean | null,
  */
 bad_tags: number, alarm: WorstAlarm | null, 
 /**
+ * Alarms that were clear and are now unknown.
+ */
+unknown_alarms: number, 
+/**
  * For another gateway's machine.
  */
 remote: RemoteOrigin | null, };

@@ -3,10 +3,10 @@ import type { AlarmCondition } from "./AlarmCondition";
 import type { Severity } from "./Severity";
 
 /**
- * The most urgent of a device's active list. With the state `unknown`, it may never have been active.
+ * The most urgent of a device's alarms that are unacknowledged, or were active when last known.
  */
 export type WorstAlarm = { name: string, severity: Severity, state: AlarmCondition, unacknowledged: boolean, 
 /**
- * The length of that list.
+ * How many such alarms it has.
  */
 count: number, };

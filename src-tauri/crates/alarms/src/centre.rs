@@ -14,7 +14,7 @@ use crate::board::Board;
 use crate::device::{Mailbox, Post};
 use crate::{
     ActionError, AlarmError, AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, AlarmSummary, DeviceAlarms,
-    JournalFilter, JournalPage, Signature, Trouble, WorstAlarm, changes, journal, statistics,
+    DeviceSummary, JournalFilter, JournalPage, Signature, Trouble, changes, journal, statistics,
 };
 
 #[derive(Clone)]
@@ -153,8 +153,8 @@ impl AlarmCentre {
     }
 
     /// Only the devices that have something in the active list.
-    pub fn worst_by_device(&self) -> HashMap<String, WorstAlarm> {
-        self.with_board(|board| board.worst_by_device())
+    pub fn summary_by_device(&self) -> HashMap<String, DeviceSummary> {
+        self.with_board(|board| board.summary_by_device())
     }
 
     /// Unacknowledged first, then by severity, then the newest.

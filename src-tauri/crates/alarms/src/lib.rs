@@ -26,7 +26,7 @@ pub use error::{ActionError, AlarmError};
 pub use floorwatch_notify::{RouteStatus, SendError};
 pub use floorwatch_rules::alarms::{AlarmCondition, AlarmEvent, AlarmHold};
 pub use journal::{JournalFilter, JournalPage, JournalRow, journal_rows};
-pub use lists::{AlarmFilter, AlarmPage, AlarmRow, AlarmSummary, AlarmView, WorstAlarm};
+pub use lists::{AlarmFilter, AlarmPage, AlarmRow, AlarmSummary, AlarmView, DeviceSummary, WorstAlarm};
 pub use statistics::{AlarmStatistics, AlarmTally};
 pub use troubles::Trouble;
 

@@ -85,7 +85,7 @@ pub struct AlarmPage {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, TS)]
 #[ts(export)]
 pub struct AlarmSummary {
-    /// The most urgent unacknowledged alarm, else the first of the active list.
+    /// The most urgent unacknowledged alarm, else the most urgent that was active when last known.
     pub top: Option<AlarmRow>,
     pub active: usize,
     pub unacknowledged: usize,
@@ -97,7 +97,7 @@ pub struct AlarmSummary {
     pub last_event: u64,
 }
 
-/// The most urgent of a device's active list. With the state `unknown`, it may never have been active.
+/// The most urgent of a device's alarms that are unacknowledged, or were active when last known.
 #[derive(Debug, Clone, PartialEq, Serialize, TS)]
 #[ts(export)]
 pub struct WorstAlarm {
@@ -105,8 +105,16 @@ pub struct WorstAlarm {
     pub severity: Severity,
     pub state: AlarmCondition,
     pub unacknowledged: bool,
-    /// The length of that list.
+    /// How many such alarms it has.
     pub count: usize,
+}
+
+/// What a device has in the active list.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct DeviceSummary {
+    pub worst: Option<WorstAlarm>,
+    /// Alarms that were clear and are now unknown. They lend the device no name and no severity.
+    pub unknown: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -131,7 +139,7 @@ impl Listed<'_> {
         }
     }
 
-    /// The least comes first in a list.
+    /// Sorts the most urgent alarm first.
     pub fn rank(&self) -> impl Ord + use<> {
         let (entry, state) = (self.entry, self.entry.state());
         let stands = entry.is_standing() && state.hold().is_none();
@@ -229,30 +237,32 @@ impl Board {
             if state.is_unacknowledged() && state.was_active() && entry.called > self.silenced {
                 summary.horn = summary.horn.max(Some(entry.severity()));
             }
-            if listed.is_in(AlarmView::Active) && top.is_none_or(|top| listed.rank() < top.rank()) {
+            if entry.is_standing() && top.is_none_or(|top| listed.rank() < top.rank()) {
                 top = Some(listed);
             }
         }
         AlarmSummary { top: top.map(|top| top.row()), ..summary }
     }
 
-    pub fn worst_by_device(&self) -> HashMap<String, WorstAlarm> {
-        let worst = |(device, panel): (&String, &Panel)| {
-            let active = || listed(device, panel).filter(|listed| listed.is_in(AlarmView::Active));
-            let Listed { alarm, entry, .. } = active().max_by_key(|Listed { entry, .. }| {
+    pub fn summary_by_device(&self) -> HashMap<String, DeviceSummary> {
+        let summary = |(device, panel): (&String, &Panel)| {
+            let active = listed(device, panel).filter(|listed| listed.is_in(AlarmView::Active));
+            let (standing, unknown): (Vec<_>, Vec<_>) = active.partition(|listed| listed.entry.is_standing());
+            let worst = standing.iter().max_by_key(|Listed { entry, .. }| {
                 let (state, is_active) = (entry.state(), entry.state().condition() == AlarmCondition::Active);
-                (state.was_active(), entry.is_standing(), entry.severity(), is_active, state.is_unacknowledged())
-            })?;
-            let worst = WorstAlarm {
+                (state.was_active(), entry.severity(), is_active, state.is_unacknowledged())
+            });
+            let worst = worst.map(|Listed { alarm, entry, .. }| WorstAlarm {
                 name: title(alarm).to_owned(),
                 severity: entry.severity(),
                 state: entry.state().condition(),
                 unacknowledged: entry.state().is_unacknowledged(),
-                count: active().count(),
-            };
-            Some((device.clone(), worst))
+                count: standing.len(),
+            });
+            (worst.is_some() || !unknown.is_empty())
+                .then(|| (device.clone(), DeviceSummary { worst, unknown: unknown.len() }))
         };
-        self.devices.iter().filter_map(worst).collect()
+        self.devices.iter().filter_map(summary).collect()
     }
 
     /// The most urgent alarm that has called for an operator since an event and still waits, and how many do.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_drivers::{Drivers, LinkDiagnostics, Poller, describe_address};
-use floorwatch_model::{DataType, Device, Hold, LinkChange, Observer, Profile, Quality, Scan, Stamp};
+use floorwatch_model::{BusWait, DataType, Device, Hold, LinkChange, Observer, Profile, Quality, Scan, Stamp};
 use floorwatch_rules::LiveValues;
 use floorwatch_rules::alarms::{AlarmWatch, Verdict};
 use parking_lot::Mutex;
@@ -136,6 +136,10 @@ impl Observer for Watcher {
 
     fn hold(&mut self, hold: Hold<'_>) {
         self.0.lock().hold(&hold);
+    }
+
+    fn bus_wait(&mut self, wait: BusWait) {
+        self.0.lock().bus_wait(wait);
     }
 }
 

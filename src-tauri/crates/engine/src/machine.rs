@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use floorwatch_alarms::{AlarmCentre, DeviceAlarms};
 use floorwatch_drivers::{Drivers, Poller};
 use floorwatch_fleet::MachineWork;
-use floorwatch_model::{Device, Group, Hold, LinkChange, Observer, Readings, Scan, Source, Stamp};
+use floorwatch_model::{BusWait, Device, Group, Hold, LinkChange, Observer, Readings, Scan, Source, Stamp};
 use floorwatch_rules::{LiveValues, Report, Reporter};
 use floorwatch_store::{Store, panic_point};
 use parking_lot::{Mutex, MutexGuard};
@@ -190,5 +190,9 @@ impl Observer for Feed {
         let pipeline = &mut *self.0.lock();
         pipeline.live.hold(&hold);
         pipeline.progress.held(hold.until);
+    }
+
+    fn bus_wait(&mut self, wait: BusWait) {
+        self.0.lock().live.bus_wait(wait);
     }
 }

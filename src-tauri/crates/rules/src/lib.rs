@@ -1,6 +1,7 @@
 //! Change detection, calculated tags and alarm states, with no I/O and no clock.
 
 pub mod alarms;
+mod bus_waits;
 mod live;
 mod report;
 

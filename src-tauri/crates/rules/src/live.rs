@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{DataType, Hold, Image, LiveScale, Origin, Profile, Quality, Scan, Stamp, Tag};
+use floorwatch_model::{BusWait, DataType, Hold, Image, LiveScale, Origin, Profile, Quality, Scan, Stamp, Tag};
+
+use crate::bus_waits::BusWaits;
 
 /// Powers of ten beyond this are markers or noise, never a scale.
 const MAX_EXPONENT: f64 = 18.0;
@@ -15,6 +17,7 @@ pub struct LiveValues {
     read_at: Vec<Option<Stamp>>,
     /// By tag index, and empty until the first [`Hold`].
     held_until: Vec<Option<Instant>>,
+    bus_waits: BusWaits,
     updated: Vec<usize>,
     link_up: Option<bool>,
     /// The calculated tags, each after its parent.
@@ -28,6 +31,7 @@ impl LiveValues {
             image: Image::new(&profile),
             read_at: vec![None; profile.tags.len()],
             held_until: Vec::new(),
+            bus_waits: BusWaits::default(),
             updated: Vec::new(),
             link_up: None,
             derived: (0..profile.tags.len()).filter(|&index| is_derived(&profile.tags[index])).collect(),
@@ -59,20 +63,29 @@ impl LiveValues {
         self.link_up
     }
 
-    /// Whether the last good read is older than twice the interval, plus `timeout`. A tag with no interval follows
-    /// the tag that it depends on.
+    /// Whether the last good read is older than twice the interval, plus `timeout` and the time lost to silent
+    /// neighbours. A tag with no interval follows the tag that it depends on.
     pub fn is_overdue(&self, mut index: usize, timeout: Duration, now: Instant) -> bool {
         loop {
             let tag = &self.profile.tags[index];
             index = match (tag.interval, &tag.origin, tag.depends_on) {
                 (Some(interval), ..) => {
-                    let age = self.read_at[index].map(|at| now.saturating_duration_since(at.monotonic));
-                    return age.is_none_or(|age| age > 2 * interval + timeout) && !self.is_held(index, now);
+                    let is_old = |read: Stamp| self.is_older_than(2 * interval + timeout, read.monotonic, now);
+                    return self.read_at[index].is_none_or(is_old) && !self.is_held(index, now);
                 }
                 (None, &Origin::Calculated { parent, .. }, _) | (None, _, Some(parent)) => parent,
                 (None, ..) => return false,
             };
         }
+    }
+
+    pub(crate) fn is_older_than(&self, limit: Duration, read: Instant, now: Instant) -> bool {
+        let age = now.saturating_duration_since(read);
+        age > limit && age - limit > self.bus_waits.allowance(read, limit)
+    }
+
+    pub fn bus_wait(&mut self, wait: BusWait) {
+        self.bus_waits.add(wait);
     }
 
     /// Whether a device that sends only changes has vouched for the tag, and is not yet due to do so again.

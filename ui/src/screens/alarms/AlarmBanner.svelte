@@ -15,7 +15,7 @@
   import AlarmMark from './AlarmMark.svelte';
   import { horn, sound, warmUp } from './horn.svelte';
   import type { Request } from './request';
-  import { SEVERITIES, deviceWord, stands, stateWord } from './words';
+  import { SEVERITIES, deviceWord, stateWord } from './words';
 
   let { overview }: { overview: Overview } = $props();
   horn.load(untrack(() => overview.demo));
@@ -28,7 +28,7 @@
   const amongOthers = $derived(overview.fleet !== null || overview.standby?.polling === false);
   const calls = $derived((horn.remote && overview.fleet?.calls) || []);
   const top = $derived(summary.top);
-  const tone = $derived(top ? (stands(top) ? top.severity : 'unknown') : summary.unknown ? 'unknown' : 'neutral');
+  const tone = $derived(top?.severity ?? (summary.unknown ? 'unknown' : 'neutral'));
   const calling = $derived([summary.horn, ...calls.map(({ severity, number }) => number > silenced && severity)]);
   const sounding = $derived(SEVERITIES.find((severity) => calling.includes(severity) && horn.soundsFor(severity)));
   const counts = $derived([
@@ -66,8 +66,8 @@
         <strong class="truncate" dir="auto" aria-live={top.unacknowledged ? 'assertive' : 'off'}>{top.title}</strong>
         <span class="small truncate">
           <bdi class="truncate">{deviceWord(top.device)}</bdi> · {stateWord(top)}
-          {#if stands(top) && top.raised_ms !== null}· raised {formatAge(now() - top.raised_ms)} ago{/if}
-          {#if stands(top) && !top.unacknowledged}· acknowledged{/if}
+          {#if top.raised_ms !== null}· raised {formatAge(now() - top.raised_ms)} ago{/if}
+          {#if !top.unacknowledged}· acknowledged{/if}
         </span>
       </span>
     {:else if summary.unknown > 0}

@@ -1,5 +1,6 @@
 import type { AlarmEvent } from '$generated/AlarmEvent';
 import type { AlarmRow } from '$generated/AlarmRow';
+import type { MachineSummary } from '$generated/MachineSummary';
 import type { Quality } from '$generated/Quality';
 import type { Severity } from '$generated/Severity';
 import { QUALITIES } from '$lib/quality';
@@ -48,6 +49,11 @@ export function deviceWord(device: string): string {
 /** Whether the row's time, value and acknowledgement are of something that still matters. */
 export function stands(alarm: Facts): boolean {
   return alarm.was_active || alarm.unacknowledged;
+}
+
+/** How many rows a machine has in the active list, if it has any. */
+export function listedAlarms({ alarm, unknown_alarms }: MachineSummary): number | undefined {
+  return (alarm?.count ?? 0) + unknown_alarms || undefined;
 }
 
 export function stateWord(alarm: Facts): string {

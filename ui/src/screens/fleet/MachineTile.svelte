@@ -21,10 +21,9 @@
   const remote = $derived(machine.remote);
   const origin = $derived(remote && `${isolated(remote.site)} / ${isolated(remote.gateway)}`);
   const unreached = $derived(['down', 'refused', 'unknown'].includes(machine.link));
+  const doubted = $derived(machine.bad_tags > 0 || machine.unknown_alarms > 0);
   const tone = $derived(
-    unreached || alarm?.state === 'unknown'
-      ? 'unknown'
-      : (alarm?.severity ?? (machine.bad_tags > 0 ? 'unknown' : undefined)),
+    unreached || alarm?.state === 'unknown' ? 'unknown' : (alarm?.severity ?? (doubted ? 'unknown' : undefined)),
   );
   const values = $derived(tile.values.slice(0, MOST_VALUES));
   // Room for the longest unit, so that the figures line up.
@@ -47,7 +46,7 @@
       {/if}
       <h3 class="grow truncate" {@attach ownDirection} title={machine.name}>
         {machine.name}
-        {#if remote && (alarm || machine.bad_tags > 0)}<span class="muted small">
+        {#if remote && (alarm || doubted)}<span class="muted small">
             {origin}
           </span>{/if}
       </h3>
@@ -60,6 +59,8 @@
         <strong class="failing">Its settings have a mistake</strong>
       {:else if machine.bad_tags > 0}
         <strong class="failing">{plural(machine.bad_tags, 'tag')} cannot be read</strong>
+      {:else if machine.unknown_alarms > 0}
+        <strong class="failing truncate">Some alarms cannot be known</strong>
       {:else}
         <span class="muted truncate">
           {dotted(remote ? `Remote: ${origin}` : machine.kind, machine.line)}

@@ -16,7 +16,7 @@
   import ExportDialog from '../trends/ExportDialog.svelte';
 
   let { machine, lost }: { machine: MachineView; lost: boolean } = $props();
-  const { name, kind, area, line, alarm } = $derived(machine.summary);
+  const { name, kind, area, line, alarm, unknown_alarms } = $derived(machine.summary);
   const facts = $derived(
     dotted(
       kind,
@@ -40,9 +40,13 @@
     </div>
     <p class="muted small truncate" title={facts}>{facts}</p>
   </div>
-  {#if alarm}
+  {#if alarm || unknown_alarms > 0}
     <a class="row small" href={href({ screen: 'machine', name, tab: 'alarms' })}>
-      <AlarmBrief {alarm} />
+      {#if alarm}
+        <AlarmBrief {alarm} />
+      {:else}
+        <strong class="unknown truncate">Some alarms cannot be known</strong>
+      {/if}
     </a>
   {/if}
   {#if simulated}
@@ -63,6 +67,9 @@
   }
   .title {
     gap: var(--space-3);
+  }
+  .unknown {
+    color: var(--unknown-text);
   }
   h1 {
     line-height: 1.25;

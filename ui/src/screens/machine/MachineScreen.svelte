@@ -16,6 +16,7 @@
   import { poll } from '$lib/poll.svelte';
   import { scrollRegion } from '$lib/scrolling';
   import MachineAlarms from '../alarms/MachineAlarms.svelte';
+  import { listedAlarms } from '../alarms/words';
   import CertificateNotice from './CertificateNotice.svelte';
   import FrameLog from './FrameLog.svelte';
   import LinkPanel from './LinkPanel.svelte';
@@ -37,7 +38,7 @@
   const isOpcUaDown: boolean = $derived(machine?.protocol === 'opcua' && machine.summary.link === 'down');
   const tabs = $derived([
     { value: 'tags', label: 'Tags', count: machine?.total_tags },
-    { value: 'alarms', label: 'Alarms', count: machine?.summary.alarm?.count },
+    { value: 'alarms', label: 'Alarms', count: machine ? listedAlarms(machine.summary) : undefined },
     { value: 'link', label: 'Link' },
     { value: 'frames', label: 'Frames' },
   ]);

@@ -29,6 +29,13 @@
     <span class="grow truncate">{alarmPlace(top)} · {alarmState(top)}</span>
     <u class="figures">{plural(alarms, 'remote alarm')}{unacknowledged ? `, ${unacknowledged} unacked` : ''}</u>
   </a>
+{:else if fleet?.alarms}
+  {@const absent = fleet.gateways - fleet.online}
+  <a class="row strip" href={href({ screen: 'alarms', tab: 'remote' })} data-tone="unknown" data-strip="remote">
+    <Network size={18} />
+    <strong>Some remote alarms cannot be known</strong>
+    <span class="grow truncate">{absent > 0 ? `${plural(absent, 'gateway')} not online` : ''}</span>
+  </a>
 {/if}
 {#if pair}
   <a class="row strip" href={href({ screen: 'setup', tab: 'fleet' })} data-tone={pair.tone} data-strip="standby">

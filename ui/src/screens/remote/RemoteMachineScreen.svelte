@@ -15,6 +15,7 @@
   import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
   import { poll } from '$lib/poll.svelte';
+  import { listedAlarms } from '../alarms/words';
   import TagTable from '../machine/TagTable.svelte';
   import GapTable from './GapTable.svelte';
   import RemoteAlarms from './RemoteAlarms.svelte';
@@ -32,7 +33,7 @@
   const remote = $derived(view?.machine.summary.remote);
   const tabs = $derived([
     { value: 'tags', label: 'Tags', count: view?.machine.total_tags },
-    { value: 'alarms', label: 'Alarms', count: view?.machine.summary.alarm?.count },
+    { value: 'alarms', label: 'Alarms', count: view ? listedAlarms(view.machine.summary) : undefined },
     { value: 'delivery', label: 'Delivery', count: view?.gaps.filter((gap) => gap.kind === 'missing').length },
   ]);
 </script>

@@ -12,12 +12,28 @@ fn a_lost_machine_is_one_alarm_and_one_row() {
     assert_eq!(rig.titles(AlarmView::Active), ["Link lost", "Jam"]);
     assert_eq!((rows[0].unknown_behind, rows[1].state), (3, AlarmCondition::Unknown));
     assert_eq!((rig.centre.summary().active, rig.centre.summary().unknown), (1, 3));
-    assert_eq!(rig.centre.worst_by_device()["press"].name, "Link lost");
+    assert_eq!(rig.centre.summary_by_device()["press"].worst.as_ref().unwrap().name, "Link lost");
     assert_eq!(rig.centre.take_calls().map(|(_, count)| count), Some(2));
     rig.read(1);
     assert_eq!(rig.centre.take_calls(), None);
     assert_eq!([rig.told("Jam"), rig.told(LINK_ALARM)], ["raised unknown restored", "raised cleared"]);
     assert_eq!(rig.restart().centre.take_calls(), None);
+}
+
+#[test]
+fn an_alarm_that_was_clear_and_is_unknown_lends_no_name_or_severity() {
+    let mut rig = Rig::new();
+    rig.read(0);
+    rig.go_stale();
+    let summary = rig.centre.summary();
+    assert_eq!((summary.top, summary.horn, summary.unknown), (None, None, 3));
+    assert_eq!(rig.centre.summary_by_device()["press"], DeviceSummary { worst: None, unknown: 3 });
+
+    rig.read(0b010);
+    rig.go_stale();
+    let DeviceSummary { worst, unknown } = rig.centre.summary_by_device()["press"].clone();
+    assert_eq!((worst.map(|worst| (worst.name, worst.count)), unknown), (Some(("Öl 50%".into(), 1)), 2));
+    assert_eq!(rig.centre.summary().top.unwrap().title, "Öl 50%");
 }
 
 #[test]

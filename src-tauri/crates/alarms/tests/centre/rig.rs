@@ -99,6 +99,12 @@ impl Rig {
         alarms.scan(values, self.now);
     }
 
+    pub fn go_stale(&mut self) {
+        self.now = self.now + Duration::from_secs(60);
+        let (alarms, values) = self.device.as_mut().unwrap();
+        alarms.tick(values, self.now);
+    }
+
     pub fn unplug(&mut self) {
         let (alarms, values) = self.device.as_mut().unwrap();
         values.link(false);

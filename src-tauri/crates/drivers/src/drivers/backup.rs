@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use floorwatch_model::{Device, Hold, Link, LinkChange, Observer, Scan, Stamp};
+use floorwatch_model::{BusWait, Device, Hold, Link, LinkChange, Observer, Scan, Stamp};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
@@ -111,6 +111,10 @@ impl Observer for Relay {
 
     fn hold(&mut self, hold: Hold<'_>) {
         self.pass_on(|observer| observer.hold(hold));
+    }
+
+    fn bus_wait(&mut self, wait: BusWait) {
+        self.pass_on(|observer| observer.bus_wait(wait));
     }
 }
 

@@ -1,7 +1,7 @@
 //! One port or socket: whether it is open, and whose turn it is.
 //!
-//! Turns are given a request at a time: urgent ones first, then the earliest deadline. Nothing is ever queued here, so
-//! an overloaded bus only slows down.
+//! Turns are given a request at a time: urgent ones first, then the earliest deadline. A unit that has stopped answering
+//! gives way to the others. Nothing is ever queued here, so an overloaded bus only slows down.
 
 use std::time::{Duration, Instant};
 
@@ -9,6 +9,7 @@ use floorwatch_model::{ModbusLink, SerialPort, Stamp, Transport};
 
 use super::line::{Event, Line, Ticket};
 use super::read::Failure;
+use super::silences::Silences;
 use super::unit::{Claim, FAILED_CYCLES, Unit};
 use super::wording;
 use crate::LinkDiagnostics;
@@ -63,6 +64,7 @@ pub(super) struct Bus {
     /// The device hangs up on a pipeline.
     one_at_a_time: bool,
     health: Health,
+    silences: Silences,
     urgent_streak: u32,
     /// The end of a `request_gap_ms` that a request is waiting out, which counts as load.
     reserved_until: Instant,
@@ -82,6 +84,7 @@ impl Bus {
             just_hung_up: false,
             one_at_a_time: false,
             health: Health::default(),
+            silences: Silences::new(now),
             urgent_streak: 0,
             reserved_until: now,
             load: LoadMeter::new(now),
@@ -140,7 +143,10 @@ impl Bus {
 
     /// Appends any requests to `out`.
     pub(super) fn poll(&mut self, now: Stamp, out: &mut Vec<u8>) -> Step {
-        self.line.expire(now.monotonic, &mut |event| dispatch(&mut self.units, &mut self.health, now, event));
+        self.line.expire(now.monotonic, &mut |event| {
+            dispatch(&mut self.units, &mut self.health, &mut self.silences, now, event)
+        });
+        self.silences.review(&self.line, &mut self.units, now.monotonic);
         let step = self.housekeep(now.monotonic).unwrap_or_else(|| self.give_turns(now, out));
         let free_at = (self.line.in_flight() == 0).then(|| self.line.quiet_until().max(self.reserved_until));
         self.load.update(now.monotonic, free_at);
@@ -184,7 +190,7 @@ impl Bus {
             if self.open_since.is_none() {
                 return self.open();
             }
-            self.line.drain(&mut |event| dispatch(&mut self.units, &mut self.health, now, event));
+            self.line.drain(&mut |event| dispatch(&mut self.units, &mut self.health, &mut self.silences, now, event));
             let (member, unit) = &mut self.units[index];
             let Some((job, read)) = unit.next_request(now) else { continue };
             let start = out.len();
@@ -192,22 +198,35 @@ impl Bus {
             unit.sent(now, read, &out[start..]);
             self.urgent_streak = if urgent { self.urgent_streak.saturating_add(1) } else { 0 };
         }
+        wake = earliest(wake, self.silences.watch(&self.line, &mut self.units, now.monotonic));
         Step::Wait(earliest(wake, self.line.next_deadline()))
     }
 
     /// The unit whose turn it is, and whether it is urgent. `wake` is brought forward to when another will be due.
     fn choose(&self, now: Instant, wake: &mut Option<Instant>) -> Option<(usize, bool)> {
-        let (mut first_urgent, mut first_ordinary) = (None, None);
+        let (mut first_urgent, mut first_ordinary, mut first_silent) = (None, None, None);
         for (index, (_, unit)) in self.units.iter().enumerate() {
             let settled = self.open_since.map_or(now, |since| since + unit.connect_delay());
             match unit.claim(now) {
                 Claim::Nothing => {}
                 Claim::At(at) => *wake = earliest(*wake, Some(at)),
                 Claim::Now { .. } if settled > now => *wake = earliest(*wake, Some(settled)),
+                // Silent units take turns, with a first retry ahead of the rest.
+                Claim::Now { deadline, .. } if unit.unanswered > 0 => {
+                    let turn = (unit.unanswered > 1, unit.unanswered_at, deadline, index);
+                    first_silent = first_silent.into_iter().chain([turn]).min();
+                }
                 Claim::Now { urgent, deadline } => {
                     let first = if urgent { &mut first_urgent } else { &mut first_ordinary };
                     *first = first.iter().copied().chain([(deadline, index)]).min();
                 }
+            }
+        }
+        if let Some((.., deadline, index)) = first_silent {
+            let goes_first =
+                |&(other, _): &(Instant, usize)| self.silences.must_yield(&self.units[index].1, other, now);
+            if !first_urgent.iter().chain(&first_ordinary).any(goes_first) {
+                first_ordinary = first_ordinary.into_iter().chain([(deadline, index)]).min();
             }
         }
         match (first_urgent, first_ordinary) {
@@ -241,7 +260,9 @@ impl Bus {
     }
 
     pub(super) fn receive(&mut self, now: Stamp, bytes: &[u8]) {
-        self.line.receive(now.monotonic, bytes, &mut |event| dispatch(&mut self.units, &mut self.health, now, event));
+        self.line.receive(now.monotonic, bytes, &mut |event| {
+            dispatch(&mut self.units, &mut self.health, &mut self.silences, now, event)
+        });
     }
 
     /// The peer closed the connection, or the port failed.
@@ -263,7 +284,7 @@ impl Bus {
         if self.health.barren > 1 {
             for ticket in self.line.closed() {
                 let event = Event::Ended { ticket, outcome: Err(Failure::HungUp), frame: &[], latency: Duration::ZERO };
-                dispatch(&mut self.units, &mut self.health, now, event);
+                dispatch(&mut self.units, &mut self.health, &mut self.silences, now, event);
             }
         }
         if self.health.barren >= FAILED_CYCLES && in_flight == 0 {
@@ -297,10 +318,13 @@ fn find(units: &mut [(u64, Unit)], id: u64) -> Option<&mut Unit> {
     Some(&mut units[index].1)
 }
 
-fn dispatch(units: &mut [(u64, Unit)], health: &mut Health, now: Stamp, event: Event<'_>) {
+fn dispatch(units: &mut [(u64, Unit)], health: &mut Health, silences: &mut Silences, now: Stamp, event: Event<'_>) {
     match event {
         Event::Ended { ticket, outcome, frame, latency } => {
             let is_reply = matches!(outcome, Ok(_) | Err(Failure::Exception(_) | Failure::WrongLength));
+            if outcome.as_ref().is_err_and(|failure| failure.is_unanswered()) {
+                silences.add(ticket, now.monotonic - latency);
+            }
             if let Some(unit) = find(units, ticket.member) {
                 let before = unit.failed_cycles;
                 unit.ended(now, ticket.job, outcome, frame, latency);

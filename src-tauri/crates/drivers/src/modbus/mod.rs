@@ -13,6 +13,7 @@ mod line;
 mod plan;
 pub(crate) mod port;
 pub(crate) mod read;
+mod silences;
 mod task;
 #[cfg(test)]
 mod tests;

@@ -120,6 +120,11 @@ fn exception_name(code: u8) -> &'static str {
 }
 
 impl Failure {
+    /// Whether the bus, or the bridge to it, waited in vain for a usable reply.
+    pub(crate) fn is_unanswered(self) -> bool {
+        !self.is_from_unit() && !matches!(self, Self::Unconfirmed | Self::HungUp)
+    }
+
     /// Whether the unit itself spoke, which shows that it is alive.
     pub(crate) fn is_from_unit(self) -> bool {
         match self {

@@ -56,6 +56,7 @@ pub struct Tile {
 impl MachineSummary {
     fn needs_attention(&self) -> bool {
         self.alarm.is_some()
+            || self.unknown_alarms > 0
             || self.bad_tags > 0
             || matches!(self.link, LinkState::Down | LinkState::Refused | LinkState::Unknown)
     }
@@ -86,7 +87,7 @@ impl Engine {
     fn fleet_with(&self, query: &FleetQuery, scene: Option<Scene>) -> Fleet {
         let (configuration, roster, now) =
             (self.gateway.configuration(), self.gateway.machines.roster(), Instant::now());
-        let mut alarms = self.alarms().worst_by_device();
+        let mut alarms = self.alarms().summary_by_device();
         let standing_by = self.gateway.machines.is_standing_by();
         let (remote, replaced) = scene.map(|scene| self.remote_machines(scene)).unwrap_or_default();
         let own = configuration.site.devices.iter().filter(|device| !replaced.contains(device.name.as_str()));

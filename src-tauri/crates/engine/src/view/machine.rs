@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use floorwatch_alarms::WorstAlarm;
+use floorwatch_alarms::{DeviceSummary, WorstAlarm};
 use floorwatch_drivers::{LinkDiagnostics, describe_address};
 use floorwatch_model::{Device, Origin, Problem, RefusedDevice};
 use serde::{Deserialize, Serialize};
@@ -50,6 +50,8 @@ pub struct MachineSummary {
     /// Tags that fail although the link is up.
     pub bad_tags: usize,
     pub alarm: Option<WorstAlarm>,
+    /// Alarms that were clear and are now unknown.
+    pub unknown_alarms: usize,
     /// For another gateway's machine.
     pub remote: Option<RemoteOrigin>,
 }
@@ -114,7 +116,8 @@ impl MachineSummary {
         Self { link_fault, ..Self::idle(&device.name, &device.area, &device.line, LinkState::Refused) }
     }
 
-    pub(crate) fn polled(machine: &Machine, alarm: Option<WorstAlarm>, now: Instant) -> Self {
+    pub(crate) fn polled(machine: &Machine, alarms: Option<DeviceSummary>, now: Instant) -> Self {
+        let DeviceSummary { worst: alarm, unknown: unknown_alarms } = alarms.unwrap_or_default();
         let (device, pipeline) = (&machine.device, machine.pipeline());
         let (live, profile) = (&pipeline.live, &device.profile);
         let is_present = |index: usize| live.image().quality[index].is_good() && !is_stale(device, live, index, now);
@@ -131,6 +134,7 @@ impl MachineSummary {
                 .map(|tag| profile.number(live.image(), tag, 0).as_f64() != 0.0),
             bad_tags: if link == LinkState::Up { live.failing_tags() } else { 0 },
             alarm,
+            unknown_alarms,
             ..Self::disabled(device)
         }
     }
@@ -148,6 +152,7 @@ impl MachineSummary {
             running: None,
             bad_tags: 0,
             alarm: None,
+            unknown_alarms: 0,
             remote: None,
         }
     }
@@ -190,7 +195,7 @@ impl Engine {
         let roster = self.gateway.machines.roster();
         let Some(machine) = roster.named(&query.name) else { return self.idle_machine(&query.name) };
         let (device, now) = (&machine.device, Instant::now());
-        let summary = MachineSummary::polled(machine, self.alarms().worst_by_device().remove(&device.name), now);
+        let summary = MachineSummary::polled(machine, self.alarms().summary_by_device().remove(&device.name), now);
         let search = query.search.trim().to_lowercase();
         let names = &device.profile.schema.tags;
         let matching: Vec<_> = (0..device.profile.tags.len())

@@ -24,6 +24,7 @@ pub struct FleetBrief {
     pub blind: Option<String>,
     pub alarms: usize,
     pub unacknowledged: usize,
+    /// The most urgent alarm that was raised. One that is merely unknown is only counted.
     pub top: Option<RemoteAlarm>,
     /// For the horn.
     pub calls: Vec<RemoteCall>,
@@ -73,7 +74,7 @@ pub struct RemoteAlarmPage {
     pub rows: Vec<RemoteAlarm>,
 }
 
-/// The least comes first.
+/// Sorts the most urgent alarm first.
 fn rank(alarm: &RemoteAlarm) -> impl Ord + use<> {
     let is_known = alarm.state != AlarmCondition::Unknown;
     Reverse((alarm.unacknowledged && is_known, alarm.stands, alarm.severity, is_known, alarm.raised_ms))
@@ -128,7 +129,7 @@ impl Engine {
                 alarms: alarms.len(),
                 unacknowledged: alarms.iter().filter(|alarm| alarm.unacknowledged).count(),
                 calls: self.gateway.peers.calls.lock().among(&alarms),
-                top: alarms.into_iter().min_by_key(rank),
+                top: alarms.into_iter().filter(|alarm| alarm.stands).min_by_key(rank),
             }
         }))
     }

@@ -47,9 +47,9 @@ pub struct RemoteView {
 impl MachineSummary {
     pub(super) fn remote(machine: &RemoteMachine) -> Self {
         let MachineIdentity { site, name, area, line, .. } = machine.identity();
-        let mut count = 0;
-        let worst =
-            machine.alarms().inspect(|_| count += 1).max_by_key(|it| (it.stands, it.severity, it.unacknowledged));
+        let (standing, unknown): (Vec<_>, Vec<_>) = machine.alarms().partition(|it| it.stands);
+        let count = standing.len();
+        let worst = standing.into_iter().max_by_key(|it| (it.severity, it.unacknowledged));
         Self {
             name: name.to_owned(),
             kind: machine.kind().to_owned(),
@@ -68,6 +68,7 @@ impl MachineSummary {
                 unacknowledged: alarm.unacknowledged,
                 count,
             }),
+            unknown_alarms: unknown.len(),
             remote: Some(RemoteOrigin {
                 id: machine.id.to_owned(),
                 gateway: machine.gateway_name().to_owned(),

@@ -16,7 +16,7 @@ pub use data_type::{Cell, DataType};
 pub use group::{Group, LINK_TAG_ID, LINK_TAG_NAME, Schema, Source, TagSchema};
 pub use image::{Image, SHOWN_ELEMENTS};
 pub use number::Number;
-pub use observer::{Hold, LinkChange, Observer, Scan};
+pub use observer::{BusWait, Hold, LinkChange, Observer, Scan};
 pub use quality::Quality;
 pub use readings::{RawValue, Reading, Readings, ReadingsWriter};
 pub use scaling::Scaling;

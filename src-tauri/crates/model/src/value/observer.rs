@@ -26,6 +26,16 @@ pub struct Hold<'a> {
     pub until: Instant,
 }
 
+/// A time during which a device cannot be asked, because its bus is waiting for another device that does not answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BusWait {
+    /// When the other device was asked. A later report with the same time corrects this one.
+    pub since: Instant,
+    pub noticed: Instant,
+    /// When the bus is expected to be free. It equals `since` if the other device answered after all.
+    pub until: Instant,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum LinkChange {
     Up,
@@ -52,4 +62,6 @@ pub trait Observer: Send {
     fn scan(&mut self, scan: Scan<'_>);
     /// Matters only to an observer that judges the age of values.
     fn hold(&mut self, _hold: Hold<'_>) {}
+    /// The same is true of this.
+    fn bus_wait(&mut self, _wait: BusWait) {}
 }

@@ -81,14 +81,14 @@ impl Input {
             // Aged from its arrival: a slow scan must not deliver values that are already too old to raise an alarm.
             (self.last_read, self.fresh_since) = (read, Some(now));
         }
-        let older_than = |since: Instant, limit| now.saturating_duration_since(since) > limit;
+        let is_starting = || now.saturating_duration_since(started) <= FIRST_READ;
         let is_held = || self.lineage.last().is_some_and(|&tag| values.is_held(tag, now));
         match self.worst_quality(values) {
             Quality::Good => match (self.fresh_since, self.stale_after) {
-                (Some(since), Some(limit)) if older_than(since, limit) && !is_held() => Trust::Stale,
+                (Some(since), Some(limit)) if values.is_older_than(limit, since, now) && !is_held() => Trust::Stale,
                 _ => Trust::Good,
             },
-            Quality::Uncertain if self.trust == Trust::Awaited && !older_than(started, FIRST_READ) => Trust::Awaited,
+            Quality::Uncertain if self.trust == Trust::Awaited && is_starting() => Trust::Awaited,
             quality => Trust::Bad(quality),
         }
     }

@@ -124,6 +124,15 @@ impl Line {
         self.pending.len()
     }
 
+    pub(super) fn is_asking(&self, member: u64) -> bool {
+        self.pending.iter().any(|pending| pending.ticket.member == member)
+    }
+
+    /// The request that has been in flight the longest, when it was sent, and its deadline.
+    pub(super) fn oldest_request(&self) -> Option<(Ticket, Instant, Instant)> {
+        self.pending.first().map(|pending| (pending.ticket, pending.sent, pending.deadline))
+    }
+
     pub(super) fn repeats_replies(&self, unit: u8, now: Instant) -> bool {
         self.repeats.distrusts(unit, now)
     }

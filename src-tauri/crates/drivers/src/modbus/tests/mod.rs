@@ -4,6 +4,7 @@ mod framing;
 mod planning;
 mod proving;
 mod scheduling;
+mod silences;
 mod world;
 
 use proptest::test_runner::{Config, RngSeed};

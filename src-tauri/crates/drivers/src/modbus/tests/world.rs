@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{
-    Endpoint, LinkChange, ModbusLink, Observer, Parity, Profile, Quality, Scan, SerialPort, Stamp, Transport,
+    BusWait, Endpoint, LinkChange, ModbusLink, Observer, Parity, Profile, Quality, Scan, SerialPort, Stamp, Transport,
     profile_from_json,
 };
 use parking_lot::Mutex;
@@ -70,6 +70,12 @@ impl Request {
         }
     }
 
+    /// A bridge's word that the unit did not answer it.
+    pub fn no_target(&self, delay: Duration) -> Writes {
+        let [high, low] = self.transaction.unwrap();
+        vec![(delay, vec![high, low, 0, 0, 0, 3, self.unit, 0x83, 0x0B])]
+    }
+
     /// Each register holds its address, and the reply comes after `delay`.
     pub fn answer(&self, delay: Duration) -> Writes {
         vec![(delay, self.reply(self.addresses()))]
@@ -84,6 +90,7 @@ pub struct Log {
     pub links: Vec<bool>,
     /// By tag index, with the time of the scan.
     pub readings: Vec<(Instant, usize, Result<u64, Quality>)>,
+    pub waits: Vec<BusWait>,
 }
 
 impl Log {
@@ -97,6 +104,10 @@ struct Recorder(Arc<Mutex<Log>>);
 impl Observer for Recorder {
     fn link(&mut self, change: LinkChange, _: Stamp) {
         self.0.lock().links.push(change == LinkChange::Up);
+    }
+
+    fn bus_wait(&mut self, wait: BusWait) {
+        self.0.lock().waits.push(wait);
     }
 
     fn scan(&mut self, scan: Scan<'_>) {

@@ -15,7 +15,7 @@ mod values;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{LinkChange, ModbusLink, Observer, Quality, Stamp, Transport};
+use floorwatch_model::{BusWait, LinkChange, ModbusLink, Observer, Quality, Stamp, Transport};
 
 pub(super) use self::errand::Answer;
 use self::errand::Errand;
@@ -55,6 +55,9 @@ pub(super) struct Unit {
     pub(super) crashes: u32,
     /// Since the unit last answered.
     pub(super) failed_cycles: u32,
+    /// Requests in a row that got no answer, and when the last of them ended.
+    pub(super) unanswered: u32,
+    pub(super) unanswered_at: Instant,
     observer: Box<dyn Observer>,
     mode: Mode,
     state: LinkState,
@@ -90,6 +93,8 @@ impl Unit {
             meter: Meter::default(),
             crashes: 0,
             failed_cycles: 0,
+            unanswered: 0,
+            unanswered_at: now,
             observer,
             mode,
             state: LinkState::Connecting,
@@ -136,6 +141,12 @@ impl Unit {
 
     pub(super) fn refresh(&mut self, now: Instant) {
         self.timetable.refresh(now);
+    }
+
+    pub(super) fn bus_wait(&mut self, wait: BusWait) {
+        if self.state == LinkState::Up {
+            self.observer.bus_wait(wait);
+        }
     }
 
     fn is_healthy(&self) -> bool {

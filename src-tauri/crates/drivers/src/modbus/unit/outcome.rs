@@ -31,6 +31,11 @@ impl Unit {
 
     pub(in crate::modbus) fn ended(&mut self, now: Stamp, id: u32, outcome: Outcome, frame: &[u8], latency: Duration) {
         self.count(now, &outcome, frame, latency);
+        if outcome.as_ref().is_err_and(|failure| failure.is_unanswered()) {
+            (self.unanswered, self.unanswered_at) = (self.unanswered.saturating_add(1), now.monotonic);
+        } else {
+            self.unanswered = 0;
+        }
         if self.errand.is_some() {
             return self.errand_ended(id, outcome);
         }

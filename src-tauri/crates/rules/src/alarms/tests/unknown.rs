@@ -105,3 +105,13 @@ fn a_hold_keeps_a_good_value_fresh_until_its_time_and_mends_no_bad_one() {
     assert!(is_overdue(&rig));
     assert_eq!([hold(&mut rig), rig.scan(0, Quality::Timeout), hold(&mut rig)], [Active, Unknown, Unknown]);
 }
+
+#[test]
+fn time_lost_to_a_silent_neighbour_does_not_make_a_value_stale() {
+    let mut rig = Rig::new(profile(alarm(BIT_0)));
+    rig.read(0, 0);
+    let since = rig.now.monotonic;
+    rig.values.bus_wait(floorwatch_model::BusWait { since, noticed: since, until: since + Duration::from_secs(5) });
+    let mut after = |ms| (rig.wait(ms), rig.values.is_overdue(0, TIMEOUT, rig.now.monotonic));
+    assert_eq!([after(7000), after(2000)], [(Clear, false), (Unknown, true)]);
+}

@@ -139,6 +139,30 @@ def test_a_reload_keeps_what_stays_and_removes_what_is_gone(gateway, plc, alarms
     wait_until(lambda: subscriber.messages("plc/active")[-1].payload == b"", "the list to be cleared")
 
 
+def test_a_flood_is_folded_and_counted_and_ends_in_the_right_state(gateway, plc, counter, broker, own):
+    chattering = [{"name": f"Zone {number}", "tag": "count", "bit": 0} for number in range(400)]
+    gateway.add_uplink(broker.port)
+    gateway.add_device("noisy", counter.reach(), [counter.tag(interval=0.01)], {"alarms": chattering})
+    gateway.add_device("plc", plc.reach(), [holding("word", 0)], {"alarms": [JAM]})
+
+    def listen(device):
+        return Alarms(own(Subscriber(broker.subscriber_port, f"{gateway.prefix}/{device}/+")), device)
+
+    quiet, system = listen("plc"), listen("$gateway")
+    gateway.start()
+    system.expect("Alarm chatter folded", "raised")
+    for word, told in [(1, "raised"), (0, "raised cleared"), (1, "raised cleared raised")]:
+        plc.set(0, word)
+        assert "folded" not in quiet.expect("Jam", told)
+
+    noisy = listen("noisy")
+    counter.unit.silent = True
+    wait_until(lambda: len({it["alarm"] for it in noisy.events() if it["state"] == "unknown"}) == 400, "last events")
+    assert {event["alarm"]: event["state"] for event in noisy.events()}["Zone 7"] == "unknown"
+    assert any(event.get("folded") for event in noisy.events())
+    assert "earlier changes were folded" in gateway.cli("export", "alarms").stdout
+
+
 def test_a_refused_configuration_is_an_alarm_until_it_is_mended(gateway, alarms, subscriber):
     own_alarms = Alarms(subscriber, "$gateway")
     gateway.start()

@@ -7,7 +7,9 @@ from contextlib import closing
 import pytest
 
 from rig import holding, stays, wait_until
+from rig.alarms import Alarms
 from rig.recipients import MailServer, WebServer, self_signed
+from rig.slow_disk import SlowDisk
 
 SHIFT_A = "shift-a@example.com"
 
@@ -140,3 +142,48 @@ def test_alarms_notify_while_the_disk_takes_nothing_and_are_journalled_after(gat
     resource.prlimit(gateway.process.pid, resource.RLIMIT_FSIZE, usual)
     wait_until(lambda: "Zone 1,raised" in gateway.cli("export", "alarms").stdout, "the journal to catch up")
     assert web.alarms().count("Zone 1") == 1
+
+
+def test_with_a_hung_disk_lists_and_notifications_go_out_and_events_wait(
+    gateway, plc, web, broker, subscriber, tmp_path
+):
+    disk, machine, system = SlowDisk(tmp_path), Alarms(subscriber), Alarms(subscriber, "$gateway")
+    gateway.add_uplink(broker.port)
+    gateway.start(env=disk.env)
+    machine.expect_listed({})
+    disk.hang()
+    # This list is handed to the store before the stall is noticed.
+    plc.set(0, 1)
+    machine.expect_listed({"Zone 0": "active"})
+    wait_until(lambda: "Storage failed" in (system.listed() or {}), "the system alarm")
+    plc.set(0, 3)
+    machine.expect_listed({"Zone 0": "active", "Zone 1": "active"})
+    wait_until(lambda: {"Zone 0", "Zone 1", "Storage failed"} <= set(web.alarms()), "the notifications")
+    assert machine.events() == []
+
+    disk.resume()
+    machine.expect("Zone 0", "raised")
+    machine.expect("Zone 1", "raised")
+    wait_until(lambda: queued(gateway) == 0, "what was sent to be struck off")
+    lengths = [len(listed["alarms"]) for listed in subscriber.json("plc/active")]
+    assert lengths == sorted(lengths), "an older list followed a newer one"
+    assert web.alarms().count("Zone 0") == web.alarms().count("Zone 1") == 1
+
+
+def test_a_half_saved_site_file_costs_no_notification(gateway, plc, web):
+    gateway.site["notify"][0] |= {"name": "Chat", "digest": 3600}
+    plc.set(0, 1)
+    gateway.start()
+    gateway.process.wait_for_log("is running")
+    wait_until(lambda: queued(gateway) == 1, "the notification to be stored")
+    (route,) = gateway.site.pop("notify")
+    gateway.save()
+    wait_until(
+        lambda: "Deletion pending: notifications of Chat" in gateway.cli("export", "alarms").stdout, "the warning"
+    )
+    plc.set(0, 3)
+    wait_until(lambda: queued(gateway) == 2, "the second to be kept too")
+    del route["digest"]
+    gateway.site["notify"] = [route]
+    gateway.save()
+    wait_until(lambda: web.alarms() == ["Zone 0", "Zone 1"], "both notifications")

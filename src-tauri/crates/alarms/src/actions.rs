@@ -55,7 +55,9 @@ impl Board {
         by: &Signature,
         now: Stamp,
     ) -> Result<(), ActionError> {
-        self.act(key, by.note()?, now, |state| state.acknowledge(occurrence))?;
+        // Deferred raises were shown as this occurrence, though they get ids of their own before the action.
+        let was_shown = self.entry(key).is_some_and(|entry| entry.state().occurrence() == Some(occurrence));
+        self.act(key, by.note()?, now, |state| state.acknowledge(state.occurrence().filter(|_| was_shown)?))?;
         let is_waiting = self.entry(key).is_some_and(|entry| entry.state().is_unacknowledged());
         if is_waiting { Err(ActionError::RaisedAgain) } else { Ok(()) }
     }
@@ -136,6 +138,7 @@ impl Board {
         let entry = (self.devices.get_mut(&key.device).and_then(|panel| panel.entries.get_mut(&key.alarm)))
             .filter(|entry| !entry.record.retired)
             .ok_or_else(|| ActionError::NoSuchAlarm { device: key.device.clone(), alarm: key.alarm.clone() })?;
+        self.log.catch_up(&key.device, &key.alarm, entry);
         if let Some(event) = change(&mut entry.record.state) {
             self.log.record(key, entry, event, note, now);
         }

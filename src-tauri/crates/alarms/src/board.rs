@@ -1,18 +1,20 @@
 //! Every alarm's present state.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::time::{Duration, Instant};
 
-use floorwatch_model::{Device, LinkChange, Profile, Site, Stamp};
+use floorwatch_model::{Device, LinkChange, Site, Stamp};
 use floorwatch_notify::Origin;
 use floorwatch_rules::alarms::{AlarmWatch, Finding, Verdict};
 
 use crate::actions::LONGEST_SHELF;
-use crate::device::Post;
+use crate::active::LastList;
 use crate::entry::{Definition, Entry, LINK_SEVERITY, Record};
+use crate::flood::Change;
 use crate::log::{Log, Note};
+use crate::mailbox::Post;
 use crate::trimming::Trimming;
 use crate::troubles::TroubleWatch;
 use crate::{AlarmKey, GATEWAY_DEVICE, LINK_ALARM};
@@ -31,7 +33,11 @@ pub(crate) struct Board {
     /// The desktop has been told of calls up to this event.
     pub announced: u64,
     /// The rows that the store has been handed and has yet to commit.
-    pub unwritten: Arc<AtomicUsize>,
+    pub rows_in_flight: Arc<AtomicUsize>,
+    /// As of the last tick.
+    pub store_is_failing: bool,
+    /// The devices whose `active` message has gone out from memory, and is yet to be stored.
+    pub unstored_lists: BTreeSet<String>,
     pub trimming: Trimming,
     watches: u64,
 }
@@ -42,7 +48,7 @@ pub(crate) struct Panel {
     pub entries: BTreeMap<String, Entry>,
     /// In the configuration, and enabled.
     pub present: bool,
-    pub listed_at: Option<Instant>,
+    pub last_list: LastList,
     /// Posts from an earlier watch of this device are ignored.
     watch: u64,
 }
@@ -78,7 +84,9 @@ impl Board {
             troubles: BTreeMap::new(),
             silenced: 0,
             announced: last_id,
-            unwritten: Arc::default(),
+            rows_in_flight: Arc::default(),
+            store_is_failing: false,
+            unstored_lists: BTreeSet::new(),
             trimming: Trimming::default(),
             watches: 0,
         };
@@ -116,6 +124,8 @@ impl Board {
                 retire(&mut self.log, &device.name, alarm, entry, now);
                 continue;
             };
+            // Deferred values are those of the old definition's tag, in its unit.
+            self.log.catch_up(&device.name, alarm, entry);
             entry.definition = definition;
             if std::mem::take(&mut entry.record.retired) {
                 self.log.changed.insert(AlarmKey::new(&device.name, alarm));
@@ -145,7 +155,7 @@ impl Board {
 
     /// Taking a post a second time changes nothing.
     pub fn take(&mut self, post: &Post) {
-        let &Post { ref device, watch, ref link, ref findings, at } = post;
+        let &Post { ref device, watch, ref link, ref findings, ref folded, at } = post;
         let Some(panel) = self.devices.get_mut(&device.name).filter(|panel| panel.watch == watch) else { return };
         if let Some((change, entry)) = link.clone().zip(panel.entries.get_mut(LINK_ALARM)) {
             let verdict;
@@ -153,14 +163,16 @@ impl Board {
                 LinkChange::Up => (Verdict::Clear, None),
                 LinkChange::Down { reason } => (Verdict::Active(LINK_SEVERITY), Some(reason)),
             };
-            let note = Note { comment: entry.detail.clone(), ..Note::default() };
+            let change =
+                Change { verdict, note: Note { comment: entry.detail.clone(), ..Note::default() }, at, folded: 0 };
             // At an ordinary start the first scan is about to come, and a list before it would be all unknown.
-            if self.log.judge(&device.name, LINK_ALARM, entry, verdict, note, at) && device.profile.alarms.is_empty() {
+            if self.log.follow(&device.name, LINK_ALARM, entry, change) && device.profile.alarms.is_empty() {
                 self.log.unlist(&device.name);
             }
         }
         for &finding in findings {
-            take_finding(&mut self.log, panel, &device.name, &device.profile, finding, at);
+            let folded = folded.get(&finding.alarm).copied().unwrap_or(0);
+            take_finding(&mut self.log, panel, device, finding, folded, at);
         }
         for (key, occurrence) in std::mem::take(&mut self.log.firsts) {
             if let Some(entry) = self.entry_mut(&key).filter(|entry| entry.state().occurrence() == Some(occurrence)) {
@@ -170,7 +182,7 @@ impl Board {
         }
     }
 
-    /// A damaged database has been replaced by an empty one, which must learn all that the board remembers.
+    /// A damaged database has been replaced by one that may lack any state, or hold an old one, so all are written anew.
     pub fn begin_epoch(&mut self, epoch: String) {
         self.origin.epoch = epoch;
         for (device, panel) in &self.devices {
@@ -188,8 +200,8 @@ impl Board {
     }
 }
 
-fn take_finding(log: &mut Log, panel: &mut Panel, device: &str, profile: &Arc<Profile>, finding: Finding, at: Stamp) {
-    let alarm = &profile.alarms[finding.alarm].name;
+fn take_finding(log: &mut Log, panel: &mut Panel, device: &Device, finding: Finding, folded: u64, at: Stamp) {
+    let (device, alarm) = (&device.name, &device.profile.alarms[finding.alarm].name);
     let Some(entry) = panel.entries.get_mut(alarm).filter(|entry| !entry.record.retired) else { return };
     entry.detail = finding.fault.map(str::to_owned);
     let comment = if finding.verdict == Verdict::Suppressed { Some("suppressed") } else { finding.fault };
@@ -198,12 +210,13 @@ fn take_finding(log: &mut Log, panel: &mut Panel, device: &str, profile: &Arc<Pr
         operator: None,
         comment: comment.map(str::to_owned),
     };
-    if log.judge(device, alarm, entry, finding.verdict, note, at) {
+    if log.follow(device, alarm, entry, Change { verdict: finding.verdict, note, at, folded }) {
         log.unlist(device);
     }
 }
 
 fn retire(log: &mut Log, device: &str, alarm: &str, entry: &mut Entry, now: Stamp) {
+    log.catch_up(device, alarm, entry);
     if std::mem::replace(&mut entry.record.retired, true) {
         return;
     }

@@ -3,15 +3,17 @@
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Device, NotifyRoute, Site, Stamp};
-use floorwatch_notify::{Notifier, Origin, RouteStatus, SendError};
+use floorwatch_notify::{Notifier, Origin, RemovedRoute, RouteStatus, SendError};
 use floorwatch_store::{Dropped, Store, panic_point};
 use parking_lot::Mutex;
+use rusqlite::Connection;
 
 use crate::board::Board;
-use crate::device::{Mailbox, Post};
+use crate::mailbox::{Mailbox, Post};
 use crate::{
     ActionError, AlarmError, AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, AlarmSummary, DeviceAlarms,
     DeviceSummary, JournalFilter, JournalPage, Signature, Trouble, changes, journal, statistics,
@@ -27,6 +29,8 @@ struct Shared {
     mailbox: Arc<Mailbox>,
     notifier: Notifier,
     store: Store,
+    /// Set while a thread waits for the store to replace a damaged database.
+    is_healing: Arc<AtomicBool>,
 }
 
 impl Drop for Shared {
@@ -48,9 +52,17 @@ impl AlarmCentre {
         let origin =
             Origin { gateway: site.gateway.name.clone(), site: site.gateway.site.clone(), epoch: store.epoch() };
         let sql = store.reader()?;
-        let board = Board::new(origin.clone(), journal::last_id(&sql)?, changes::load_records(&sql)?, Stamp::now());
+        let (last_id, records) = (journal::last_id(&sql)?, changes::load_records(&sql)?);
         let notifier = Notifier::start(store.clone(), &origin, &site.notify)?;
-        let shared = Arc::new(Shared { board: Mutex::new(board), mailbox: Arc::default(), notifier, store });
+        // A salvaged journal can lack the events of notifications that still wait.
+        let board = Board::new(origin, last_id.max(notifier.last_stored_id()), records, Stamp::now());
+        let shared = Arc::new(Shared {
+            board: Mutex::new(board),
+            mailbox: Arc::default(),
+            notifier,
+            store,
+            is_healing: Arc::default(),
+        });
         let (mailbox, centre) = (shared.mailbox.clone(), Arc::downgrade(&shared));
         std::thread::Builder::new().name("alarms".into()).spawn(move || {
             while mailbox.wait()
@@ -65,7 +77,7 @@ impl AlarmCentre {
         Ok(centre)
     }
 
-    /// Takes in what devices have posted before `work`, and hands every change to the store after it. Jobs are handed
+    /// Takes in what devices have posted before `work`, and hands changes to the store after it. Jobs are handed
     /// over under the lock, so they commit in the order of their ids.
     fn with_board<T>(&self, work: impl FnOnce(&mut Board) -> T) -> T {
         let mut board = self.shared.board.lock();
@@ -73,9 +85,7 @@ impl AlarmCentre {
             self.take_post(&mut board, &post);
         }
         let result = work(&mut board);
-        if !board.holds_back(&self.shared.store, &self.shared.notifier) {
-            self.store_changes(&mut board, Some(Instant::now()));
-        }
+        self.store_changes(&mut board, Some(Instant::now()));
         result
     }
 
@@ -98,15 +108,15 @@ impl AlarmCentre {
     }
 
     fn store_changes(&self, board: &mut Board, now: Option<Instant>) {
-        if let Some(changes) = board.take_changes(&self.shared.notifier, now) {
-            self.shared.store.write(Box::new(changes));
-        }
+        board.hand_over(&self.shared.store, &self.shared.notifier, &self.shared.mailbox, now);
     }
 
     /// After a reload: the routes, the definitions, and the alarms of devices that are gone.
     pub fn configure(&self, site: &Site) {
         self.with_board(|board| {
             board.configure(site, Stamp::now());
+            // What was raised before the edit is owed to the routes as they were.
+            self.store_changes(board, Some(Instant::now()));
             self.shared.notifier.configure(&board.origin, &site.notify);
         });
     }
@@ -121,14 +131,21 @@ impl AlarmCentre {
     pub fn tick(&self, now: Stamp) {
         let (routes, epoch) = (self.routes(), self.shared.store.epoch());
         self.with_board(|board| {
+            board.set_store_failing(self.shared.store.is_failing());
             if epoch != board.origin.epoch {
                 board.begin_epoch(epoch);
-                self.shared.notifier.set_origin(&board.origin);
+                self.shared.notifier.begin_epoch(&board.origin);
             }
             for route in routes {
                 board.report(Trouble::NotificationsFailing, &route.name, route.last_error);
+                board.report(Trouble::DeletionPending, &notifications_of(&route.name), None);
             }
-            if let Some(trim) = board.next_trim().filter(|_| self.shared.store.health().write_error.is_none()) {
+            for route in self.shared.notifier.review_removed(now.monotonic) {
+                report_removed(board, &route);
+            }
+            board.work_off_flood(now.monotonic);
+            board.limit_waiting_events(&self.shared.store);
+            if let Some(trim) = board.next_trim().filter(|_| !board.store_is_failing) {
                 self.shared.store.write(Box::new(trim));
             }
             board.end_shelves(now);
@@ -144,8 +161,16 @@ impl AlarmCentre {
     /// Hands the store all that is left. The caller flushes it.
     pub fn stop(&self) {
         self.shared.mailbox.close();
-        self.with_board(|board| self.store_changes(board, None));
+        self.with_board(|board| {
+            board.catch_up_all();
+            self.store_changes(board, None);
+        });
         self.shared.notifier.stop();
+    }
+
+    /// The events that the store has not been handed yet.
+    pub fn waiting_events(&self) -> usize {
+        self.with_board(|board| board.log.events.len())
     }
 
     pub fn summary(&self) -> AlarmSummary {
@@ -181,13 +206,36 @@ impl AlarmCentre {
         before: Option<u64>,
         limit: usize,
     ) -> Result<JournalPage, AlarmError> {
-        Ok(journal::page(&self.shared.store.reader()?, filter, before, limit)?)
+        self.read(|sql| journal::page(sql, filter, before, limit))
     }
 
     pub fn statistics(&self, hours: u32, now: Stamp) -> Result<AlarmStatistics, AlarmError> {
-        let mut statistics = statistics::gather(&self.shared.store.reader()?, hours, now.unix_ms)?;
+        let mut statistics = self.read(|sql| statistics::gather(sql, hours, now.unix_ms))?;
         self.with_board(|board| statistics.add_stale(board, now.unix_ms));
         Ok(statistics)
+    }
+
+    /// A read that meets damage has the database replaced, and does not wait for that.
+    fn read<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, AlarmError> {
+        let (store, is_healing) = (self.shared.store.clone(), self.shared.is_healing.clone());
+        let epoch = store.epoch();
+        let error = match store.reader().map_err(AlarmError::from).and_then(|sql| Ok(query(&sql)?)) {
+            Ok(found) => return Ok(found),
+            Err(error) => error,
+        };
+        let damage = error.damage().ok_or(error)?;
+        if !is_healing.swap(true, Ordering::AcqRel) {
+            let heal = move || {
+                // The read may have been of a file that has been replaced since.
+                if store.epoch() == epoch {
+                    store.replace_damaged(damage);
+                }
+                is_healing.store(false, Ordering::Release);
+            };
+            let started = std::thread::Builder::new().name("alarms".into()).spawn(heal);
+            started.inspect_err(|_| self.shared.is_healing.store(false, Ordering::Release))?;
+        }
+        Err(AlarmError::Damaged)
     }
 
     pub fn acknowledge(&self, key: &AlarmKey, occurrence: u64, by: &Signature) -> Result<(), ActionError> {
@@ -226,5 +274,22 @@ impl AlarmCentre {
     pub fn send_test(&self, route: &NotifyRoute) -> Result<(), SendError> {
         let origin = self.shared.board.lock().origin.clone();
         self.shared.notifier.send_test(&origin, route)
+    }
+}
+
+/// The subject of a system alarm about a route's queue.
+fn notifications_of(route: &str) -> String {
+    format!("notifications of {route}")
+}
+
+fn report_removed(board: &mut Board, RemovedRoute { name, waiting, is_dropped }: &RemovedRoute) {
+    let subject = notifications_of(name);
+    let gone = format!("The route {name:?} has left the site file. Notifications that waited for it: {waiting}.");
+    let pending = (!is_dropped).then(|| format!("{gone} They are kept for ten minutes."));
+    board.report(Trouble::DeletionPending, &subject, pending);
+    if *is_dropped {
+        let detail = format!("{gone} They will never be sent.");
+        tracing::warn!("{detail}");
+        board.report(Trouble::DataDropped, &subject, Some(detail));
     }
 }

@@ -1,100 +1,120 @@
-//! The board's changes as one job for the store, and its states read back at a start.
+//! The board's changes as jobs for the store, and its states read back at a start.
 
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use floorwatch_notify::{Enqueue, Notifier, Origin};
 use floorwatch_store::{Commit, Dropped, Job, Store, panic_point};
 use rusqlite::{Connection, params};
 
+use crate::active::{ACTIVE_LEAF, List};
 use crate::board::Board;
 use crate::entry::Record;
-use crate::{AlarmKey, JournalRow, Trouble, journal, payload};
+use crate::mailbox::Mailbox;
+use crate::{AlarmKey, GATEWAY_DEVICE, JournalRow, Trouble, journal, payload};
 
-/// In a flood, a device's `active` message is rewritten no more often than this. The next tick catches up.
-const LIST_PAUSE: Duration = Duration::from_millis(200);
-/// While the disk fails, the store is handed about this many rows, and the board keeps as many events again.
-const MOST_UNWRITTEN: usize = 20_000;
-/// What a row takes in memory, roughly.
+/// A job has about this many rows, and none is handed over while the store holds as many. So every commit is short,
+/// and the readings that share it do not wait.
+const JOB_ROWS: usize = 1000;
+/// What a row takes of a commit, roughly.
 const ROW_BYTES: usize = 300;
+/// The events that may wait for a failing store, besides a few for each alarm. The newest half of these is never given up.
+const MOST_WAITING: usize = 20_000;
+const WAITING_PER_ALARM: usize = 3;
 
-/// Counts among the board's unwritten rows, until the store lets go of it.
-struct Unwritten {
+/// Counts a job's rows until the store lets go of it, and then has the next job handed over.
+#[derive(Debug)]
+pub(crate) struct InFlight {
     rows: usize,
     total: Arc<AtomicUsize>,
+    mailbox: Arc<Mailbox>,
 }
 
-impl Unwritten {
-    fn new(rows: usize, total: &Arc<AtomicUsize>) -> Self {
-        total.fetch_add(rows, Ordering::Relaxed);
-        Self { rows, total: total.clone() }
-    }
-}
-
-impl Drop for Unwritten {
+impl Drop for InFlight {
     fn drop(&mut self) {
         self.total.fetch_sub(self.rows, Ordering::Relaxed);
+        self.mailbox.wake();
     }
 }
 
-pub(crate) struct Changes {
+struct Changes {
     origin: Origin,
     events: Vec<JournalRow>,
-    records: Vec<(AlarmKey, Record)>,
-    /// An empty payload clears the topic of a device that is gone.
-    lists: Vec<(String, Vec<u8>)>,
-    notices: Option<Enqueue>,
-    _unwritten: Unwritten,
+    records: BTreeMap<AlarmKey, Record>,
+    lists: Vec<List>,
+    notices: Enqueue,
+    _in_flight: Arc<InFlight>,
 }
 
 impl Board {
-    /// Whether the changes stay on the board for now, where each alarm's state takes room only once.
-    pub fn holds_back(&mut self, store: &Store, notifier: &Notifier) -> bool {
-        if self.unwritten.load(Ordering::Relaxed) < MOST_UNWRITTEN || store.health().write_error.is_none() {
-            return false;
+    /// Sends what needs no disk, and hands the store what it has room for. With no `now`, it is handed everything.
+    pub fn hand_over(&mut self, store: &Store, notifier: &Notifier, mailbox: &Arc<Mailbox>, now: Option<Instant>) {
+        if !self.log.notices.is_empty() {
+            notifier.enqueue(&std::mem::take(&mut self.log.notices), Instant::now());
         }
-        // These go out from memory alone. Stored late, they would be sent again after a restart.
-        drop(notifier.enqueue(&std::mem::take(&mut self.log.notices), Instant::now()));
-        if self.log.events.len() > MOST_UNWRITTEN {
-            let oldest = self.log.events.len() - MOST_UNWRITTEN / 2;
-            store.count_lost(lost(self.log.events.drain(..oldest).as_slice()));
-            let detail = format!("{oldest} alarm events were given up, as they could not be stored.");
-            tracing::warn!("{detail}");
-            self.report(Trouble::DataDropped, "alarm journal", Some(detail));
+        self.send_lists_from_memory(store, now);
+        while (now.is_none() || self.rows_in_flight.load(Ordering::Relaxed) < JOB_ROWS)
+            && let Some(job) = self.next_job(notifier, mailbox, now)
+        {
+            store.write(Box::new(job));
         }
-        true
     }
 
-    /// With no `now`, every list that is out of date is rewritten.
-    pub fn take_changes(&mut self, notifier: &Notifier, now: Option<Instant>) -> Option<Changes> {
-        let mut lists = Vec::new();
-        self.log.unlisted.retain(|device| {
-            let Some(panel) = self.devices.get_mut(device) else { return false };
-            if now.zip(panel.listed_at).is_some_and(|(now, then)| now.saturating_duration_since(then) < LIST_PAUSE) {
-                return true;
+    /// Each event goes with its alarm's state as it was then, so a crash between two jobs leaves the two in step.
+    /// Whatever reflects the present must wait until no event is left behind.
+    fn next_job(&mut self, notifier: &Notifier, mailbox: &Arc<Mailbox>, now: Option<Instant>) -> Option<Changes> {
+        let (mut events, mut records, mut lists) = (Vec::new(), BTreeMap::new(), Vec::new());
+        for (row, record) in self.log.events.drain(..self.log.events.len().min(JOB_ROWS)) {
+            records.insert(AlarmKey::new(&row.device, &row.alarm), record);
+            events.push(row);
+        }
+        let last_id = self.log.events.front().map_or(self.log.last_id, |(next, _)| next.id - 1);
+        if self.log.events.is_empty() {
+            self.log.events.shrink_to(JOB_ROWS);
+            while records.len() < JOB_ROWS
+                && let Some(key) = self.log.changed.pop_first()
+            {
+                records.extend(self.entry(&key).map(|entry| (key, entry.journalled_record())));
             }
-            panel.listed_at = now;
-            let list = panel.present.then(|| payload::active(&self.origin, device, panel, self.log.last_id));
-            lists.push((device.clone(), list.unwrap_or_default()));
-            false
-        });
-        if lists.is_empty() && self.log.changed.is_empty() {
+            if self.log.changed.is_empty() {
+                lists = self.take_lists(now, JOB_ROWS * ROW_BYTES);
+            }
+        }
+        let list_rows: usize = lists.iter().map(|(_, list)| 1 + list.len() / ROW_BYTES).sum();
+        let rows = events.len().max(records.len()) + list_rows;
+        if rows == 0 {
             return None;
         }
-        let records: Vec<_> = (std::mem::take(&mut self.log.changed).into_iter())
-            .filter_map(|key| self.entry(&key).map(|entry| (key, entry.record.clone())))
-            .collect();
-        let notices = std::mem::take(&mut self.log.notices);
-        let list_rows: usize = lists.iter().map(|(_, list)| 1 + list.len() / ROW_BYTES).sum();
-        Some(Changes {
-            _unwritten: Unwritten::new(self.log.events.len() + records.len() + list_rows, &self.unwritten),
-            origin: self.origin.clone(),
-            events: std::mem::take(&mut self.log.events),
-            records,
-            lists,
-            notices: (!notices.is_empty()).then(|| notifier.enqueue(&notices, Instant::now())),
-        })
+        self.rows_in_flight.fetch_add(rows, Ordering::Relaxed);
+        let in_flight = Arc::new(InFlight { rows, total: self.rows_in_flight.clone(), mailbox: mailbox.clone() });
+        self.note_job_of_lists(&lists, &in_flight);
+        let (origin, notices) = (self.origin.clone(), notifier.hand_over(last_id));
+        Some(Changes { origin, events, records, lists, notices, _in_flight: in_flight })
+    }
+
+    /// Gives up old events if too many wait, but never an action, a system alarm's event or an alarm's latest change.
+    pub fn limit_waiting_events(&mut self, store: &Store) {
+        let events = &mut self.log.events;
+        let alarms = || self.devices.values().map(|panel| panel.entries.len()).sum::<usize>();
+        if events.len() <= MOST_WAITING || events.len() <= MOST_WAITING + WAITING_PER_ALARM * alarms() {
+            return;
+        }
+        let changes =
+            || events.iter().map(|(row, _)| row).filter(|row| row.operator.is_none() && row.device != GATEWAY_DEVICE);
+        let latest: HashMap<_, _> = changes().map(|row| ((&row.device, &row.alarm), row.id)).collect();
+        let kept_from = events[events.len() - MOST_WAITING / 2].0.id;
+        let old: Vec<_> = changes().filter(|row| row.id < kept_from.min(latest[&(&row.device, &row.alarm)])).collect();
+        if old.is_empty() {
+            return;
+        }
+        store.count_lost(lost(old.iter().copied()));
+        let old: Vec<_> = old.iter().map(|row| row.id).collect();
+        events.retain(|(row, _)| old.binary_search(&row.id).is_err());
+        let detail = format!("{} alarm events were given up, as they could not be stored.", old.len());
+        tracing::warn!("{detail}");
+        self.report(Trouble::DataDropped, "alarm journal", Some(detail));
     }
 }
 
@@ -108,28 +128,26 @@ impl Job for Changes {
             commit.publish(&row.device, "alarm", payload::event(&self.origin, row));
         }
         for (device, list) in &self.lists {
-            commit.retain(device, "active", list.clone());
+            commit.retain(device, ACTIVE_LEAF, list.clone());
         }
-        self.notices.as_mut().map_or(Ok(()), |notices| notices.apply(commit))
+        self.notices.apply(commit)
     }
 
     fn loss(&self) -> Dropped {
-        lost(&self.events)
+        lost(self.events.iter())
     }
 
     fn committed(self: Box<Self>) {
-        if let Some(notices) = self.notices {
-            Box::new(notices).committed();
-        }
+        Box::new(self.notices).committed();
     }
 }
 
-fn lost(events: &[JournalRow]) -> Dropped {
-    let times = || events.iter().map(|row| row.ts_ms);
-    Dropped { values: 0, events: events.len() as u64, from_ms: times().min(), to_ms: times().max() }
+fn lost<'a>(events: impl Iterator<Item = &'a JournalRow> + Clone) -> Dropped {
+    let times = || events.clone().map(|row| row.ts_ms);
+    Dropped { values: 0, events: times().count() as u64, from_ms: times().min(), to_ms: times().max() }
 }
 
-fn save(sql: &Connection, records: &[(AlarmKey, Record)]) -> rusqlite::Result<()> {
+fn save(sql: &Connection, records: &BTreeMap<AlarmKey, Record>) -> rusqlite::Result<()> {
     let mut insert = sql.prepare_cached("INSERT OR REPLACE INTO alarm_states VALUES (?, ?, ?)")?;
     for (key, record) in records {
         insert.execute(params![key.device, key.alarm, String::from_utf8_lossy(&payload::json(record))])?;

@@ -6,6 +6,8 @@ use floorwatch_model::{Alarm, Condition, Profile, Severity, TagSchema};
 use floorwatch_rules::alarms::AlarmState;
 use serde::{Deserialize, Serialize};
 
+use crate::chatter::Pace;
+use crate::flood::Deferred;
 use crate::{LINK_ALARM, Trouble};
 
 pub(crate) const LINK_SEVERITY: Severity = Severity::High;
@@ -20,6 +22,9 @@ pub(crate) struct Entry {
     pub detail: Option<String>,
     /// The id of the latest event that called for an operator.
     pub called: u64,
+    pub pace: Pace,
+    /// Set while its state is ahead of its events.
+    pub deferred: Option<Box<Deferred>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -49,6 +54,15 @@ pub(crate) struct Record {
 impl Entry {
     pub fn state(&self) -> &AlarmState {
         &self.record.state
+    }
+
+    /// As of its last event.
+    pub fn journalled_state(&self) -> &AlarmState {
+        self.deferred.as_ref().map_or(self.state(), |deferred| &deferred.journalled)
+    }
+
+    pub fn journalled_record(&self) -> Record {
+        Record { state: self.journalled_state().clone(), ..self.record.clone() }
     }
 
     /// That of the occurrence while there is one to deal with, else that of the definition.

@@ -1,4 +1,4 @@
-//! What can go wrong, with the mend.
+//! What can go wrong, with the fix.
 
 #[derive(Debug, thiserror::Error)]
 pub enum AlarmError {
@@ -6,6 +6,8 @@ pub enum AlarmError {
     Store(#[from] floorwatch_store::StoreError),
     #[error("the alarm journal cannot be read: {0}")]
     Journal(#[from] rusqlite::Error),
+    #[error("the alarm journal is damaged. What can be read of it is being saved, so try again in a moment")]
+    Damaged,
     #[error(transparent)]
     Notify(#[from] floorwatch_notify::StartError),
     #[error("the alarm thread cannot start: {0}")]
@@ -15,10 +17,14 @@ pub enum AlarmError {
 impl AlarmError {
     /// What is wrong with the file, if trying again cannot help.
     pub(crate) fn damage(&self) -> Option<String> {
-        let (Self::Journal(error) | Self::Notify(floorwatch_notify::StartError::Queue(error))) = self else {
-            return None;
-        };
-        (error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseCorrupt)).then(|| error.to_string())
+        use rusqlite::ErrorCode::{DatabaseCorrupt, NotADatabase};
+        match self {
+            Self::Store(floorwatch_store::StoreError::Damaged(damage)) => Some(damage.clone()),
+            Self::Journal(error) | Self::Notify(floorwatch_notify::StartError::Queue(error)) => {
+                matches!(error.sqlite_error_code(), Some(DatabaseCorrupt | NotADatabase)).then(|| error.to_string())
+            }
+            _ => None,
+        }
     }
 }
 

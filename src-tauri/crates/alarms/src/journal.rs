@@ -44,6 +44,9 @@ pub struct JournalRow {
     pub first_of_burst: bool,
     #[serde(skip)]
     pub(crate) burst_ms: Option<i64>,
+    /// Changes since the alarm's previous events that were folded. The journal keeps the count in the comment.
+    #[serde(skip)]
+    pub(crate) folded: u64,
 }
 
 /// The default lets everything through.
@@ -131,13 +134,21 @@ pub(crate) fn append(sql: &Connection, rows: &[JournalRow]) -> rusqlite::Result<
             row.value,
             row.unit,
             row.operator,
-            row.comment,
+            stored_comment(row),
             row.hidden,
             row.until_ms,
             row.burst_ms,
         ])?;
     }
     Ok(())
+}
+
+fn stored_comment(row: &JournalRow) -> Option<String> {
+    let count = (row.folded > 0).then(|| format!("{} earlier changes were folded.", row.folded));
+    match (&row.comment, count) {
+        (Some(comment), Some(count)) => Some(format!("{comment} ({count})")),
+        (comment, count) => count.or_else(|| comment.clone()),
+    }
 }
 
 /// Rows are ordered by id, since the clock can be set back. This keeps a search to the ids that the times allow.
@@ -229,6 +240,7 @@ fn read(row: &Row<'_>) -> rusqlite::Result<JournalRow> {
         until_ms: row.get(14)?,
         burst_ms: row.get(15)?,
         first_of_burst: row.get(16)?,
+        folded: 0,
     })
 }
 

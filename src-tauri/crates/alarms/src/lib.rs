@@ -1,19 +1,23 @@
 //! The alarm journal, operator actions and alarm statistics.
 //!
-//! Each device judges its own alarms and posts the changes. One board in memory turns them into events, and hands each
-//! batch to the store as one job: the states, the journal's rows, the MQTT events and the notifications commit together.
-//! Nothing here waits for that commit, so alarms go on working while the disk is full.
+//! Each device judges its own alarms and posts the changes. One board in memory turns them into events, and hands them
+//! to the store in small jobs: an event's state, journal row, MQTT message and notifications commit together.
+//! Nothing here waits for that commit, so alarms go on working while the disk is full or hangs.
 
 mod actions;
+mod active;
 mod board;
 mod centre;
 mod changes;
+mod chatter;
 mod device;
 mod entry;
 mod error;
+mod flood;
 mod journal;
 mod lists;
 mod log;
+mod mailbox;
 mod payload;
 mod statistics;
 mod trimming;

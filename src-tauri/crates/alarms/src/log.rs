@@ -1,6 +1,6 @@
-//! Numbers the events, and gathers all that the next commit must hold.
+//! Numbers the events, and gathers all that the store has yet to be handed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,7 +8,9 @@ use floorwatch_model::Stamp;
 use floorwatch_notify::Notice;
 use floorwatch_rules::alarms::{AlarmEvent, Verdict};
 
-use crate::entry::{Entry, title};
+use crate::chatter::Budget;
+use crate::entry::{Entry, Record, title};
+use crate::flood::Flood;
 use crate::{AlarmKey, JournalRow};
 
 /// A raise within this time of the last belongs to the same burst.
@@ -17,14 +19,17 @@ const BURST_GAP: Duration = Duration::from_secs(10);
 #[derive(Debug, Default)]
 pub(crate) struct Log {
     pub last_id: u64,
-    pub events: Vec<JournalRow>,
+    /// Oldest first, each with its alarm's record as the event left it.
+    pub events: VecDeque<(JournalRow, Record)>,
     pub notices: Vec<Arc<Notice>>,
-    /// The alarms whose records must be stored.
+    /// The alarms whose records have changed with no event.
     pub changed: BTreeSet<AlarmKey>,
     /// The devices whose `active` message is out of date.
     pub unlisted: BTreeSet<String>,
     /// Occurrences that have turned out to be the first of a burst.
     pub firsts: Vec<(AlarmKey, u64)>,
+    pub budget: Budget,
+    pub flood: Flood,
     burst: Option<Burst>,
 }
 
@@ -33,7 +38,7 @@ struct Burst {
     began_ms: i64,
     latest: Instant,
     /// All of the first read, since nothing tells which of those came first. Emptied when a later raise follows.
-    leaders: Vec<(AlarmKey, u64)>,
+    leaders: BTreeMap<AlarmKey, u64>,
 }
 
 /// What an event says beyond its alarm's state.
@@ -72,9 +77,11 @@ impl Log {
     pub fn record(&mut self, key: &AlarmKey, entry: &mut Entry, event: AlarmEvent, note: Note, at: Stamp) {
         use AlarmEvent::{Acknowledged, Cleared, Escalated, InService, Raised, Unshelved};
         self.last_id += 1;
+        self.budget.spend();
         let calls = matches!(event, Raised | Escalated | Unshelved | InService) && entry.state().is_unacknowledged();
         let record = &mut entry.record;
         if event == Raised {
+            entry.pace.add_raise(at.monotonic);
             (record.raised_ms, record.value, record.first_of_burst) = (Some(at.unix_ms), note.value.clone(), false);
         }
         if event == Acknowledged {
@@ -101,27 +108,27 @@ impl Log {
             hidden: entry.state().hold().is_some(),
             until_ms: entry.state().hold().and_then(|hold| hold.until_ms),
             first_of_burst: false,
+            folded: 0,
             burst_ms: (calls && event == Raised).then(|| self.join_burst(key, at)),
         };
         if calls {
             entry.called = row.id;
             self.notices.push(Arc::new(notice(&row, entry)));
         }
-        self.events.push(row);
-        self.changed.insert(key.clone());
+        self.events.push_back((row, entry.record.clone()));
         self.unlist(&key.device);
     }
 
     fn join_burst(&mut self, key: &AlarmKey, at: Stamp) -> i64 {
         self.burst.take_if(|burst| at.monotonic.saturating_duration_since(burst.latest) > BURST_GAP);
-        let begin = || Burst { began_ms: at.unix_ms, latest: at.monotonic, leaders: Vec::new() };
+        let begin = || Burst { began_ms: at.unix_ms, latest: at.monotonic, leaders: BTreeMap::new() };
         let burst = self.burst.get_or_insert_with(begin);
         burst.latest = burst.latest.max(at.monotonic);
         // A slow scan can bring a raise that was read before the burst's first.
         if at.unix_ms <= burst.began_ms {
-            burst.leaders.push((key.clone(), self.last_id));
+            burst.leaders.insert(key.clone(), self.last_id);
         } else {
-            self.firsts.append(&mut burst.leaders);
+            self.firsts.extend(std::mem::take(&mut burst.leaders));
         }
         burst.began_ms
     }

@@ -36,6 +36,8 @@ struct Event<'a> {
     hidden: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     until_ms: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    folded: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -80,6 +82,7 @@ pub(crate) fn event(origin: &Origin, row: &JournalRow) -> Vec<u8> {
         comment: row.comment.as_deref(),
         hidden: row.hidden,
         until_ms: row.until_ms,
+        folded: (row.folded > 0).then_some(row.folded),
     })
 }
 

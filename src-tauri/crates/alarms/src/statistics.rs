@@ -78,7 +78,9 @@ pub(crate) fn gather(sql: &Connection, hours: u32, now_ms: i64) -> rusqlite::Res
     let mut rows = select.query([statistics.from_ms, now_ms])?;
     while let Some(row) = rows.next()? {
         let (ts_ms, severity) = (row.get::<_, i64>(0)?, named(row, 3, &Severity::ALL, Severity::name)?);
-        statistics.periods[(ts_ms.div_euclid(PERIOD_MS) - first) as usize] += 1;
+        // Only a damaged index gives a row from outside the range.
+        let Some(period) = statistics.periods.get_mut((ts_ms.div_euclid(PERIOD_MS) - first) as usize) else { continue };
+        *period += 1;
         statistics.by_severity[Severity::Critical as usize - severity as usize] += 1;
         statistics.raises += 1;
         let key = AlarmKey { device: row.get(1)?, alarm: row.get(2)? };

@@ -27,10 +27,11 @@ pub enum Trouble {
     InternalFault,
     JournalTrimmed,
     DeletionPending,
+    ChatterFolded,
 }
 
 impl Trouble {
-    const ALL: [Self; 12] = [
+    const ALL: [Self; 13] = [
         Self::UplinkDown,
         Self::BufferFull,
         Self::DataDropped,
@@ -43,6 +44,7 @@ impl Trouble {
         Self::InternalFault,
         Self::JournalTrimmed,
         Self::DeletionPending,
+        Self::ChatterFolded,
     ];
 
     /// Begins the alarm's name, which is sent and stored, so it never changes.
@@ -60,6 +62,7 @@ impl Trouble {
             Self::InternalFault => "Internal fault",
             Self::JournalTrimmed => "Alarm journal trimmed",
             Self::DeletionPending => "Deletion pending",
+            Self::ChatterFolded => "Alarm chatter folded",
         }
     }
 
@@ -71,7 +74,7 @@ impl Trouble {
                 Severity::Medium
             }
             Self::CredentialExpiring | Self::JournalTrimmed => Severity::Low,
-            Self::DeletionPending => Severity::Medium,
+            Self::DeletionPending | Self::ChatterFolded => Severity::Medium,
         }
     }
 
@@ -80,6 +83,7 @@ impl Trouble {
         let (on, off) = match self {
             Self::UplinkDown | Self::NotificationsFailing => (120, 0),
             Self::BufferFull | Self::DataDropped | Self::DiskLow | Self::DriverCrashed | Self::InternalFault => (0, 30),
+            Self::ChatterFolded => (0, 30),
             Self::StorageFailed => (0, 10),
             Self::CredentialExpiring | Self::ConfigurationRefused | Self::JournalTrimmed | Self::DeletionPending => {
                 (0, 0)
@@ -113,6 +117,10 @@ impl Trouble {
             }
             Self::JournalTrimmed => {
                 "It keeps the latest five million events. Export any that must be kept, and mend alarms that chatter."
+            }
+            Self::ChatterFolded => {
+                "Every alarm's state is right, but the journal lacks some changes of those that chatter. \
+                 Find them under Statistics, and give them a deadband or a delay."
             }
         }
     }
@@ -156,6 +164,11 @@ impl Board {
         watch.detail = detail.or(watch.detail.take());
     }
 
+    /// Whether a trouble that has no subject is present, or its alarm has yet to clear.
+    pub fn is_reported(&self, kind: Trouble) -> bool {
+        self.troubles.contains_key(kind.name())
+    }
+
     pub fn judge_troubles(&mut self, now: Stamp) {
         let Some(panel) = self.devices.get_mut(GATEWAY_DEVICE) else { return };
         self.troubles.retain(|name, watch| {
@@ -170,7 +183,9 @@ impl Board {
             }
             if let Some(entry) = panel.entries.get_mut(name) {
                 let verdict = if active { Verdict::Active(watch.kind.severity()) } else { Verdict::Clear };
-                let note = Note { comment: watch.detail.clone().filter(|_| active), ..Note::default() };
+                // The count of what was folded is final only when that alarm clears.
+                let comment = watch.detail.clone().filter(|_| active || watch.kind == Trouble::ChatterFolded);
+                let note = Note { comment, ..Note::default() };
                 if active {
                     entry.detail.clone_from(&watch.detail);
                 }

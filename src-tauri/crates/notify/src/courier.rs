@@ -30,12 +30,30 @@ pub(crate) struct Desk {
     pub last_error: Option<String>,
     pub sending: bool,
     pub closed: bool,
+    /// Set while the route is missing from the site file. Its queue grows meanwhile, and nothing is sent.
+    pub removal: Option<Removal>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Removal {
+    pub at: Instant,
+    /// The last notice that was waiting then. Later ones are owed only if the route returns.
+    pub owed_through: u64,
 }
 
 impl Courier {
     pub fn start(route: NotifyRoute, origin: Origin, store: Store, committed: Arc<AtomicU64>) -> Arc<Self> {
         let queue = Queue::default();
-        let desk = Desk { route, origin, queue, last_sent_ms: None, last_error: None, sending: false, closed: false };
+        let desk = Desk {
+            route,
+            origin,
+            queue,
+            last_sent_ms: None,
+            last_error: None,
+            sending: false,
+            closed: false,
+            removal: None,
+        };
         let courier = Arc::new(Self { desk: Mutex::new(desk), changed: Condvar::new() });
         let running = courier.clone();
         if let Err(fault) =
@@ -59,7 +77,11 @@ impl Courier {
     fn run(&self, store: &Store, committed: &AtomicU64) {
         let mut desk = self.desk.lock();
         while !desk.closed {
-            if let Some(batch) = desk.queue.due(desk.route.digest, committed.load(Ordering::Relaxed), Instant::now()) {
+            // No commit is worth waiting for while the store fails.
+            let committed = if store.is_failing() { u64::MAX } else { committed.load(Ordering::Relaxed) };
+            if desk.removal.is_some() {
+                self.changed.wait(&mut desk);
+            } else if let Some(batch) = desk.queue.due(desk.route.digest, committed, Instant::now()) {
                 deliver(&mut desk, &batch, store);
                 self.changed.notify_all();
             } else if desk.queue.len() > 0 {
@@ -84,7 +106,7 @@ fn deliver(desk: &mut MutexGuard<'_, Desk>, batch: &Batch, store: &Store) {
     if outcome.as_ref().err().is_none_or(SendError::is_delivered) {
         desk.queue.delivered(batch, now.monotonic);
         desk.last_sent_ms = Some(now.unix_ms);
-        store.write(Box::new(Dequeue { route: route.name.clone(), through: batch.last_id() }));
+        store.write(Box::new(Dequeue { route: desk.route.name.clone(), through: batch.last_id() }));
     } else {
         desk.queue.failed(now.monotonic);
     }

@@ -16,5 +16,5 @@ mod webhook;
 
 pub use error::{SendError, StartError};
 pub use letter::{Notice, Origin};
-pub use notifier::{Notifier, RouteStatus};
+pub use notifier::{Notifier, RemovedRoute, RouteStatus};
 pub use stored::Enqueue;

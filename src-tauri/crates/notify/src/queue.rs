@@ -16,7 +16,7 @@ const FLOOD_WINDOW: Duration = Duration::from_secs(600);
 const FLOOD_PAUSE: Duration = Duration::from_secs(60);
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LAST_RETRY: Duration = Duration::from_secs(120);
-/// With the disk full, a message that a crash might repeat is better than silence.
+/// With a slow disk, a message that a crash might repeat is better than silence.
 const COMMIT_PATIENCE: Duration = Duration::from_secs(5);
 const CAPACITY: usize = 20_000;
 
@@ -24,6 +24,10 @@ const CAPACITY: usize = 20_000;
 pub(crate) struct Queue {
     waiting: VecDeque<Waiting>,
     dropped: u64,
+    /// The notices up to this id have been handed to the store.
+    handed: u64,
+    /// The newest notice that was given up and may still be in the store.
+    given_up: Option<u64>,
     sent: VecDeque<Instant>,
     failures: u32,
     retry_at: Option<Instant>,
@@ -53,14 +57,37 @@ impl Queue {
         self.waiting.len()
     }
 
-    /// Returns the id of the notice that a full queue gave up. The next summary counts it.
-    pub fn push(&mut self, notice: Arc<Notice>, since: Instant) -> Option<u64> {
+    pub fn last_id(&self) -> u64 {
+        self.waiting.back().map_or(0, |waiting| waiting.notice.id)
+    }
+
+    /// How many of the waiting notices have an id up to `through`.
+    pub fn count_through(&self, through: u64) -> usize {
+        self.waiting.partition_point(|waiting| waiting.notice.id <= through)
+    }
+
+    /// A full queue gives up its oldest notice, and the next summary counts it.
+    pub fn push(&mut self, notice: Arc<Notice>, since: Instant) {
         self.waiting.push_back(Waiting { notice, since });
-        if self.waiting.len() <= CAPACITY {
-            return None;
+        if self.waiting.len() > CAPACITY {
+            self.dropped += 1;
+            self.given_up = self.waiting.pop_front().map(|oldest| oldest.notice.id);
         }
-        self.dropped += 1;
-        self.waiting.pop_front().map(|oldest| oldest.notice.id)
+    }
+
+    /// The notices up to an id that the store has yet to be handed, and the id up to which it is to forget them.
+    /// A notice that was sent from memory is never handed over, since a restart would send it again.
+    pub fn hand_over(&mut self, through: u64) -> (Vec<Arc<Notice>>, Option<u64>) {
+        let through = through.max(self.handed);
+        let new = self.waiting.range(self.count_through(self.handed)..self.count_through(through));
+        let notices = new.map(|waiting| waiting.notice.clone()).collect();
+        self.handed = through;
+        (notices, self.given_up.take())
+    }
+
+    /// The next [`Self::hand_over`] begins with the oldest notice.
+    pub fn forget_handed(&mut self) {
+        self.handed = 0;
     }
 
     /// `committed` is the id of the last notice that is on disk.
@@ -164,10 +191,19 @@ mod tests {
     }
 
     #[test]
+    fn the_store_is_handed_each_notice_once_and_none_that_was_sent() {
+        let (start, mut queue) = (Instant::now(), Queue::default());
+        (1..=3).for_each(|id| queue.push(notice(id, Severity::Low), start));
+        queue.delivered(&queue.due(None, u64::MAX, start + SECOND).unwrap(), start + SECOND);
+        let handed = [2, 2, 9].map(|through| queue.hand_over(through).0.iter().map(|it| it.id).collect::<Vec<_>>());
+        assert_eq!(handed, [vec![2], vec![], vec![3]]);
+    }
+
+    #[test]
     fn a_full_queue_counts_what_it_gives_up() {
         let (start, mut queue) = (Instant::now(), Queue::default());
-        let ids = 1..=CAPACITY as u64 + 2;
-        assert_eq!(ids.filter_map(|id| queue.push(notice(id, Severity::Low), start)).collect::<Vec<_>>(), [1, 2]);
+        (1..=CAPACITY as u64 + 2).for_each(|id| queue.push(notice(id, Severity::Low), start));
+        assert_eq!(queue.hand_over(3), (vec![notice(3, Severity::Low)], Some(2)));
         assert_eq!(queue.due(None, u64::MAX, start + SECOND).unwrap().dropped, 2);
     }
 }

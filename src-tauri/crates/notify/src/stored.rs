@@ -47,6 +47,20 @@ impl Job for Dequeue {
     }
 }
 
+/// Moves a route's notices to its new name.
+#[derive(Debug)]
+pub(crate) struct Rename {
+    pub from: String,
+    pub to: String,
+}
+
+impl Job for Rename {
+    fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()> {
+        let update = "UPDATE OR REPLACE notifications SET route = ? WHERE route = ?";
+        commit.sql().execute(update, [&self.to, &self.from]).map(drop)
+    }
+}
+
 /// Each waiting notice with its route, oldest first.
 pub(crate) fn load(sql: &Connection) -> rusqlite::Result<Vec<(String, Notice)>> {
     let mut select = sql.prepare("SELECT route, notice FROM notifications ORDER BY event")?;

@@ -73,6 +73,29 @@ fn a_removed_alarm_leaves_the_lists_once_and_comes_back_acknowledged() {
 }
 
 #[test]
+fn a_machine_that_leaves_for_a_while_keeps_its_shelves_marks_and_acknowledgements() {
+    for restarts in [false, true] {
+        let mut rig = Rig::new();
+        rig.read(0b111);
+        rig.centre.acknowledge(&key("Jam"), 1, &shift_a("")).unwrap();
+        rig.centre.shelve(&key("Öl 50%"), std::time::Duration::from_secs(3600), &shift_a("Known")).unwrap();
+        rig.centre.take_out_of_service(&key("Guard open"), &shift_a("Removed")).unwrap();
+        let before = rig.list(AlarmView::All);
+        // This is also what a gateway does when it hands over to its partner.
+        rig.reload(None);
+        if restarts {
+            rig = rig.restart();
+        }
+        rig.wait(700);
+        rig.reload(Some(usual_alarms()));
+        rig.read(0b111);
+        assert_eq!((rig.list(AlarmView::All), rig.centre.take_calls()), (before, None));
+        rig.wait(3600);
+        assert_eq!(rig.told("Öl 50%"), "raised shelved removed restored unshelved");
+    }
+}
+
+#[test]
 fn a_device_that_was_removed_between_runs_has_its_list_cleared() {
     let mut rig = Rig::new();
     rig.read(0);

@@ -3,6 +3,8 @@
 
 mod actions;
 mod faults;
+mod floods;
 mod lifecycle;
 mod records;
 mod rig;
+mod routes;

@@ -1,10 +1,11 @@
 use std::ops::ControlFlow;
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use floorwatch_alarms::*;
 use floorwatch_model::{Image, LinkChange, Quality, Scan, Site, Stamp, load_site};
 use floorwatch_rules::LiveValues;
-use floorwatch_store::Store;
+use floorwatch_store::{Commit, Job, Store};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -18,6 +19,18 @@ name = "plant"
 brokers = ["mqtt://127.0.0.1:1"]
 "#;
 const DEVICE: &str = "[[device]]\nname = \"press\"\nprofile = \"press\"\nlink = { host = \"127.0.0.1\", port = 1 }\n";
+/// Holds the `[[notify]]` tables that each site file of the folder ends with.
+pub const ROUTES_FILE: &str = "routes.txt";
+
+/// Fails every commit as a full disk does, until its sender is dropped.
+struct FullDisk(Receiver<()>);
+
+impl Job for FullDisk {
+    fn apply(&mut self, _: &mut Commit) -> rusqlite::Result<()> {
+        let full = rusqlite::Error::SqliteFailure(rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_FULL), None);
+        if self.0.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty) { Err(full) } else { Ok(()) }
+    }
+}
 
 /// Three alarms on the bits of one word.
 pub fn usual_alarms() -> Value {
@@ -43,7 +56,8 @@ fn write_site(folder: &TempDir, alarms: Option<&Value>) -> Site {
     let profile = json!({"protocol": "modbus-tcp", "tags": tags, "alarms": alarms.unwrap_or(&json!([]))});
     std::fs::create_dir_all(folder.path().join("profiles")).unwrap();
     std::fs::write(folder.path().join("profiles/press.json"), profile.to_string()).unwrap();
-    std::fs::write(folder.path().join("site.toml"), [SITE, alarms.map_or("", |_| DEVICE)].concat()).unwrap();
+    let routes = std::fs::read_to_string(folder.path().join(ROUTES_FILE)).unwrap_or_default();
+    std::fs::write(folder.path().join("site.toml"), [SITE, alarms.map_or("", |_| DEVICE), &routes].concat()).unwrap();
     let loaded = load_site(folder.path());
     assert!(loaded.refused.is_empty(), "{:?}", loaded.problems);
     loaded.site.unwrap()
@@ -112,12 +126,34 @@ impl Rig {
     }
 
     pub fn wait(&mut self, seconds: u64) {
-        self.now = self.now + Duration::from_secs(seconds);
+        self.wait_ms(1000 * seconds);
+    }
+
+    pub fn wait_ms(&mut self, milliseconds: u64) {
+        self.now = self.now + Duration::from_millis(milliseconds);
         self.centre.tick(self.now);
+    }
+
+    /// The disk is full until the result is dropped.
+    pub fn fill_disk(&self) -> Sender<()> {
+        self.commit();
+        let (full, receiver) = channel();
+        self.store.write(Box::new(FullDisk(receiver)));
+        self.store.flush();
+        full
+    }
+
+    /// What an uplink would send as a device's `active` message now.
+    pub fn published_list(&self, device: &str) -> Value {
+        let retained = self.store.queue("plant").unwrap().retained_since(0).changed;
+        serde_json::from_slice(&retained.iter().find(|event| event.device == device).unwrap().payload).unwrap()
     }
 
     pub fn commit(&self) {
         self.centre.summary();
+        while self.centre.waiting_events() > 0 {
+            self.store.flush();
+        }
         self.store.flush();
     }
 
@@ -151,6 +187,14 @@ impl Rig {
         self.store.flush();
         let retained = self.store.queue("plant").unwrap().retained_since(0).changed;
         retained.into_iter().find(|event| event.device == "press").unwrap().payload
+    }
+}
+
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let began = std::time::Instant::now();
+    while !condition() {
+        assert!(began.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(20));
     }
 }
 

@@ -42,10 +42,10 @@ fn a_route_that_returns_in_time_has_lost_nothing_not_even_what_was_raised_meanwh
             rig = rig.restart();
         }
         rig.wait(500);
-        assert_eq!((waiting(&rig), rig.told("Notification route removed: Chat").as_str()), (vec![], "raised"));
+        assert_eq!((waiting(&rig), rig.told("Deletion pending: notifications of Chat").as_str()), (vec![], "raised"));
         edit(&mut rig, Some("Chat"));
         rig.wait(500);
-        assert_eq!(rig.told("Notification route removed: Chat"), "raised cleared");
+        assert_eq!(rig.told("Deletion pending: notifications of Chat"), "raised cleared");
         assert_eq!(waiting(&rig), [("Chat".into(), 2)]);
         assert_eq!(waiting(&rig.restart()), [("Chat".into(), 2)]);
     }
@@ -58,7 +58,7 @@ fn a_route_that_stays_away_has_its_notifications_dropped_and_counted() {
     rig.read(0b101);
     rig.wait(900);
     let dropped = rig.journal(&JournalFilter { search: "Data dropped Chat".into(), ..JournalFilter::default() });
-    assert!(dropped[0].comment.as_ref().unwrap().contains("its 1 waiting"));
+    assert!(dropped[0].comment.as_ref().unwrap().contains("waited for it: 1."));
     edit(&mut rig, Some("Chat"));
     assert_eq!(waiting(&rig.restart()), [("Chat".into(), 0)]);
 }

@@ -24,6 +24,14 @@ sheet?: string | null,
  */
 encoding?: string | null, notation?: AddressNotation | null, address_base?: number | null, table?: Table | null, byte_order?: ByteOrder | null, 
 /**
+ * That of the machine which the rows will join. It holds where neither the file nor `address_base` states one.
+ */
+machine_base?: number | null, 
+/**
+ * The same, for the byte order.
+ */
+machine_byte_order?: ByteOrder | null, 
+/**
  * For rows that state none.
  */
 default_type?: DataType | null, types?: Array<VendorType>, scales?: Array<VendorScale>, columns?: Array<ColumnChoice>, };

@@ -43,7 +43,7 @@ pub fn import_text(text: &str, options: &ImportOptions) -> Result<Imported, Impo
 pub fn import_bytes(bytes: &[u8], options: &ImportOptions) -> Result<Imported, ImportError> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(ReadError::TooLarge.into());
-    } else if let Some(base @ 2..) = options.address_base {
+    } else if let Some(base @ 2..) = options.address_base.max(options.machine_base) {
         return Err(ImportError::NoSuchBase(base));
     }
     // A fault in a library's reader must cost the user this file, and not the program.

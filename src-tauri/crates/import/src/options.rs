@@ -19,6 +19,10 @@ pub struct ImportOptions {
     pub address_base: Option<u8>,
     pub table: Option<Table>,
     pub byte_order: Option<ByteOrder>,
+    /// That of the machine which the rows will join. It holds where neither the file nor `address_base` states one.
+    pub machine_base: Option<u8>,
+    /// The same, for the byte order.
+    pub machine_byte_order: Option<ByteOrder>,
     /// For a caller that cannot ask: Kepware's word order, too, is then taken to be ABCD, with a warning.
     #[serde(skip)]
     #[ts(skip)]

@@ -86,10 +86,17 @@ impl Addressing {
         }
 
         let five_digits = modicon.is_some() && address.digits.len() <= 5;
-        let base = match self.base {
+        // A machine's base is that of addresses such as 40001, and says nothing of a bare number.
+        let base = match (self.base, findings.options.machine_base.filter(|_| modicon.is_some())) {
             _ if hex => Some(0),
-            None if five_digits || self.kepware => Some(assume_base(entry, written, number, self.kepware, findings)),
-            stated => stated,
+            (None, Some(base)) => {
+                findings.warn(Some(row), format!("addresses are taken to count from {base}, as the machine's do"));
+                Some(base)
+            }
+            (None, None) if five_digits || self.kepware => {
+                Some(assume_base(entry, written, number, self.kepware, findings))
+            }
+            (stated, _) => stated,
         };
         if hex && findings.options.address_base == Some(1) {
             findings.warn(Some(row), "hexadecimal addresses are sent as written, so the base does not apply to them");

@@ -5,8 +5,9 @@ use floorwatch_model::text::quoted;
 
 use super::Setback;
 use super::layout::Layout;
-use super::numbers::{Factor, clear, decimals, factor, is_usual_unit, power_of_ten, scaled_unit};
+use super::numbers::{Factor, Number, clear, decimals, factor, power_of_ten};
 use super::types::Dialect;
+use super::units::{has_number, is_usual_unit, scaled_unit};
 use crate::findings::Findings;
 use crate::question::Question;
 use crate::source::Row;
@@ -39,7 +40,14 @@ pub fn read(
     let (in_unit, mut unit) = scaled_unit(&written_unit);
     let mut factors = Vec::from_iter(implied);
     if let Some(in_unit) = in_unit {
-        factors.push(settled(in_unit, Field::Multiplier, &written_unit, row, findings)?);
+        let scale = settled(in_unit, Field::Multiplier, &written_unit, row, findings)?;
+        if scale != 1.0 && answer(&written_unit, findings).is_none() {
+            findings.warn(Some(row), format!("the unit {} is read as a scale of {scale}", quoted(&written_unit)));
+        }
+        factors.push(scale);
+    } else if has_number(&unit) {
+        let fix = "if it is one, put it in a column of its own";
+        findings.warn(Some(row), format!("the number in the unit {} is not read as a scale; {fix}", quoted(&unit)));
     }
     for field in SCALES.into_iter().filter(|&field| !is_among(&squeezed(cell(field)), " none keine x")) {
         let text = cell(field);
@@ -142,12 +150,19 @@ fn scale_as_kepware(tag: &mut WrittenTag, row: &Row, layout: &Layout, findings: 
         "linear" | "1" => {}
         _ => return Err(format!("the scaling {} cannot be applied; only linear can", quoted(cell("Scaling"))).into()),
     }
-    // Kepware groups no thousands.
-    let ends =
-        ["Raw Low", "Raw High", "Scaled Low", "Scaled High"].map(|it| cell(it).replace(',', ".").parse::<f64>().ok());
-    let [Some(raw_low), Some(raw_high), Some(low), Some(high)] = ends else {
-        return Err("linear scaling needs four numbers: the raw and the scaled low and high".into());
+    let mut end = |header: &'static str| match Number::parse(cell(header)) {
+        Some(Number::Clear(real)) => Ok(real),
+        // Kepware groups no thousands, but a spreadsheet that saved its file again may have.
+        Some(Number::Either(small, large)) if header.starts_with("Scaled") && cell(header).contains('.') => {
+            findings.warn(Some(row), format!("{header} {} is read as {small}, not {large}", quoted(cell(header))));
+            Ok(small)
+        }
+        Some(Number::Either(small, large)) => {
+            Err(format!("{header} {} could be {small} or {large}; write it with no grouping", quoted(cell(header))))
+        }
+        None => Err("linear scaling needs four numbers: the raw and the scaled low and high".to_owned()),
     };
+    let (raw_low, raw_high, low, high) = (end("Raw Low")?, end("Raw High")?, end("Scaled Low")?, end("Scaled High")?);
     let (low, high) = if is_on("Negate Value") { (0.0 - low, 0.0 - high) } else { (low, high) };
     let (k1, k2) = (high - low, raw_high - raw_low);
     let offset = low - raw_low * k1 / k2;

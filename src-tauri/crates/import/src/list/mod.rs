@@ -10,6 +10,7 @@ mod registers;
 mod shape;
 mod symbols;
 mod types;
+mod units;
 
 use std::rc::Rc;
 

@@ -1,6 +1,6 @@
-//! Numbers, scales and units as people type them.
+//! Numbers and scales as people type them.
 
-use crate::words::{is_among, narrow, squeezed, words};
+use crate::words::{narrow, words};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Number {
@@ -81,12 +81,12 @@ fn divided(dividend: f64, divisor: Number) -> Factor {
     }
 }
 
-fn either_way(factor: f64) -> Factor {
+pub fn either_way(factor: f64) -> Factor {
     Factor::Unclear(vec![factor.min(1.0 / factor), factor.max(1.0 / factor)])
 }
 
 /// The number that a text starts with, and the rest.
-fn leading(text: &str) -> Option<(&str, &str)> {
+pub fn leading(text: &str) -> Option<(&str, &str)> {
     let text = text.trim_start();
     let mut previous = ' ';
     let mut belongs = |at: usize, character: char| {
@@ -95,7 +95,9 @@ fn leading(text: &str) -> Option<(&str, &str)> {
         };
         let belongs = match character {
             '0'..='9' => true,
-            '.' | ',' | '\'' | '’' | ' ' => digit_follows(&[]),
+            '.' | ',' | '\'' | '’' => digit_follows(&[]),
+            // A space groups thousands, but ends the number in `0.1 1/min`.
+            ' ' => text[at + 1..].bytes().take_while(u8::is_ascii_digit).count() == 3,
             '-' | '+' | '−' => at == 0 || matches!(previous, 'e' | 'E'),
             'e' | 'E' => at > 0 && digit_follows(&['-', '+']),
             _ => false,
@@ -107,48 +109,6 @@ fn leading(text: &str) -> Option<(&str, &str)> {
     Number::parse(&text[..end]).map(|_| (&text[..end], text[end..].trim()))
 }
 
-/// A unit cell's scale, as in `0.1V` or `°C/10`, and its unit.
-pub fn scaled_unit(cell: &str) -> (Option<Factor>, String) {
-    let bracketed = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
-    let cell = bracketed.or_else(|| cell.strip_prefix('(')?.strip_suffix(')')).unwrap_or(cell).trim();
-    let (factor, unit) = scale_before(cell).or_else(|| scale_after(cell)).unzip();
-    let unit = match unit.unwrap_or(cell).replace('º', "°").replace('℃', "°C").replace('℉', "°F") {
-        unit if is_among(&squeezed(&unit), "none keine ohne") => String::new(),
-        unit => unit,
-    };
-    (factor, unit)
-}
-
-fn scale_before(cell: &str) -> Option<(Factor, &str)> {
-    let (factor, unit) = factor(cell)?;
-    // `1/min` is a unit, `0-100 %` a range, and `0=off` a code.
-    if unit.starts_with(['/', '-', '–', '~', '.', '…', '=', ':']) || words(unit).first().is_some_and(|it| it == "to")
-    {
-        return None;
-    }
-    let times = cell.starts_with(['x', 'X', '×', '*']);
-    match factor {
-        Factor::Plain(real) if real <= 0.0 => None,
-        Factor::Plain(real) if times && real > 1.0 => Some((either_way(real), unit)),
-        Factor::Plain(real) => Some((Factor::Multiplier(real), unit.trim_start_matches(['*', '×', ' ']))),
-        other => Some((other, unit)),
-    }
-}
-
-/// `V*10` is "tenths of a volt" in one manual, and "tens of volts" in the next.
-fn scale_after(cell: &str) -> Option<(Factor, &str)> {
-    let at = cell.rfind(['/', '*', '×', 'x', 'X', '(']).filter(|&at| at > 0)?;
-    let unit = cell[..at].trim_end_matches([' ', '(']);
-    let (factor, rest) = factor(cell[at..].trim_matches(['(', ')']))?;
-    let factor = match factor {
-        Factor::Plain(real) if real <= 0.0 => return None,
-        Factor::Plain(real) if real > 1.0 => either_way(real),
-        Factor::Plain(real) => Factor::Multiplier(real),
-        other => other,
-    };
-    rest.is_empty().then_some((factor, unit))
-}
-
 /// A count, or SMA's `FIX2`. Its other formats are whole numbers.
 pub fn decimals(cell: &str) -> Option<f64> {
     match words(cell).iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -158,10 +118,4 @@ pub fn decimals(cell: &str) -> Option<f64> {
         ["utf", "8"] | ["ip", "4"] | ["funktion" | "function", "sec"] => Some(0.0),
         _ => whole(cell).map(f64::from),
     }
-}
-
-pub fn is_usual_unit(cell: &str) -> bool {
-    const UNITS: &str = "v kv mv a ma ka w kw mw va kva var kvar wh kwh mwh varh kvarh vah kvah ah hz % °c °f k bar \
-                         mbar pa kpa psi rpm 1/min s ms min h l l/min l/h m3 m³ m3/h m³/h kg nm mm m ppm ° ohm volts amps";
-    is_among(&scaled_unit(cell).1.to_lowercase(), UNITS)
 }

@@ -134,11 +134,13 @@ impl Registers {
         let shared = wide.first().and_then(|first| first.tag.byte_order);
         let shared =
             shared.filter(|&order| !order.swaps_bytes() && wide.iter().all(|it| it.tag.byte_order == Some(order)));
-        let chosen = findings.options.byte_order;
+        let (chosen, machine) = (findings.options.byte_order, findings.options.machine_byte_order);
         if let Some(open) = wide.iter().find(|it| it.tag.byte_order.is_none()).filter(|_| chosen.is_none()) {
             doubt_byte_order(&open.row, findings);
         }
-        let order = shared.or(chosen).unwrap_or(ByteOrder::Abcd);
+        let usual = chosen.or(machine).unwrap_or(ByteOrder::Abcd);
+        // An order that swaps bytes also applies to the 16-bit rows that state none, so it stays the profile's.
+        let order = shared.filter(|_| !usual.swaps_bytes()).unwrap_or(usual);
         if let Some(own) = wide.iter().find(|it| chosen.is_some() && it.tag.byte_order.or(chosen) != chosen) {
             findings.warn(Some(&own.row), "the byte order that was chosen applies only to rows that state none");
         }
@@ -186,7 +188,11 @@ fn doubt_byte_order(row: &Row, findings: &mut Findings) {
         ImportKind::KepwareModbus => "choose CDAB if Kepware's \"First Word Low\" is on, as it is by default",
         _ => "compare a value with the machine's display",
     };
-    findings.warn(Some(row), format!("no byte order is stated, so ABCD (high word first) is assumed; {mend}"));
+    let taken = match findings.options.machine_byte_order {
+        Some(order) => format!("the machine's {} is used", format!("{order:?}").to_uppercase()),
+        None => "ABCD (high word first) is assumed".into(),
+    };
+    findings.warn(Some(row), format!("no byte order is stated, so {taken}; {mend}"));
 }
 
 /// A spreadsheet turns `40001.10` into `40001.1`. That shows where a register's bits are in order but for that one.

@@ -109,3 +109,15 @@ fn an_l5x_opens_its_structures() {
     let cut = import_text(&L5X[..L5X.find("</Tags>").unwrap()], &ImportOptions::default());
     assert!(matches!(cut, Err(ImportError::Xml { line: 14, .. })), "{cut:?}");
 }
+
+#[test]
+fn a_kepware_range_that_a_spreadsheet_has_grouped_is_not_misread() {
+    let header = "Tag Name;Address;Data Type;Respect Data Type;Client Access;Scan Rate;Scaling;Raw Low;Raw High;\
+                  Scaled Low;Scaled High";
+    let ranged = |ends: &str| import(&format!("{header}\nlevel;400011;Word;1;RO;100;Linear;{ends}"));
+    assert_eq!(tags(&ranged("4 000;20 000;0;80")), ["level: holding 10 uint16 x0.005"]);
+    for ends in ["4,000;20,000;0;80", "4.000;20.000;0;80", "0;100;0;1,500"] {
+        assert_left_out(&ranged(ends), &[(2, "write it with no grouping")]);
+    }
+    assert!(warns(&ranged("0;32767;0;32.767"), "is read as 32.767"));
+}

@@ -1,4 +1,4 @@
-use floorwatch_import::ImportTopic::{Column, DefaultType, Notation, Scale, TypeCode};
+use floorwatch_import::ImportTopic::{AddressBase, Column, DefaultType, Notation, Scale, TypeCode};
 use floorwatch_import::import_text;
 use serde_json::json;
 
@@ -92,6 +92,46 @@ fn scales_are_read_in_their_usual_forms() {
     ] {
         assert_eq!(tags(&import(&scaled(header, cell))), [format!("a: holding 0 int16{expected}")], "{header} {cell}");
     }
+}
+
+#[test]
+fn a_number_in_a_unit_is_a_scale_only_where_it_can_be_nothing_else() {
+    let widths = "16 bit|16-bit|32Bit|2 words|1 bit|8 Zeichen|[16 bit]";
+    let ranges = "4 bis 20 mA|0,5 bis 4,5 V|4 to 20 mA|4 mA - 20 mA|4..20 mA|max 0.5|1 on, 0 off";
+    let choices = "50/60 Hz|230/400 V|0/1|1/0|state (0/1)|V 230/400";
+    for cell in [widths, ranges, choices].iter().flat_map(|cells| cells.split('|')) {
+        let imported = import(&scaled("Unit", cell));
+        assert_eq!(tags(&imported), [format!("a: holding 0 int16 {}", cell.trim_matches(['[', ']']))]);
+        assert!(warns(&imported, "is not read as a scale"), "{cell}");
+    }
+    for cell in ["24 V", "15 min", "100 %", "10 V", "3 phases", "16", "V (24)", "0.5 V or 4.5 V"] {
+        let asked = import(&scaled("Unit", cell));
+        assert_eq!(topics(&asked), [Scale], "{cell}");
+        assert!(asked.questions[0].choices.iter().any(|choice| choice.label == "Multiply by 1"), "{cell}");
+    }
+    for (cell, scale) in [("0.1 °C", 0.1), ("0,01 gal", 0.01), ("100 ms", 100.0), ("Vx0.1", 0.1), ("0.1 1/min", 0.1)] {
+        assert!(warns(&import(&scaled("Unit", cell)), &format!("`{cell}` is read as a scale of {scale}")), "{cell}");
+    }
+    for cell in ["m3/h", "1/min", "1 V", "inH2O"] {
+        assert!(!warns(&import(&scaled("Unit", cell)), "scale"), "{cell}");
+    }
+}
+
+#[test]
+fn rows_take_their_machines_base_and_byte_order_unless_they_state_their_own() {
+    let joining = |rows: &str, order: &str| {
+        let machine = json!({"machine_base": 0, "machine_byte_order": order});
+        import_with(&format!("Address;Name;Type;Byte order\n{rows}"), machine)
+    };
+    let mixed = joining("40011;a;u32;\n40013;b;u32;ABCD", "CDAB");
+    assert_eq!(tags(&mixed), ["a: holding 11 uint32 CDAB", "b: holding 13 uint32"]);
+    assert!(warns(&mixed, "the machine's CDAB") && warns(&mixed, "count from 0, as the machine's do"));
+    let swapped = joining("400011;a;u16;\n400013;b;u32;ABCD", "DCBA");
+    assert_eq!(tags(&swapped), ["a: holding 11 uint16 DCBA", "b: holding 13 uint32"]);
+
+    let with_zero = import_with("Address;Name;Type\n400000;a;u16", json!({"machine_base": 1}));
+    assert_eq!(tags(&with_zero), ["a: holding 0 uint16"]);
+    assert_eq!(topics(&joining("HR507;a;u16;", "CDAB")), [AddressBase]);
 }
 
 #[test]

@@ -5,8 +5,9 @@ use crate::ImportField as Field;
 use crate::findings::Findings;
 use crate::list::address::{Bits, function_table, table_named};
 use crate::list::header::field_named;
-use crate::list::numbers::{Number, decimals, is_usual_unit};
+use crate::list::numbers::{Number, decimals};
 use crate::list::types::Dialect;
+use crate::list::units::is_usual_unit;
 use crate::words::{is_among, squeezed};
 
 /// Such as `FIX2`.

@@ -4,15 +4,17 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{SystemTime, UNIX_EPOCH};
 
+use floorwatch_engine::Engine;
 use floorwatch_engine::model::edit::{self, EditError, NotifyForm, UplinkForm};
+use parking_lot::Mutex;
 use serde::Deserialize;
 use ts_rs::TS;
 
-/// Starts the name of each file made here. No other file is ever deleted.
-const MARK: &str = "typed-";
 const MACHINE_PASSWORD: &str = "machine-password";
+
+/// Secrets that an edit took out of the site file. Each waits here while the gateway still runs on it.
+static RELEASED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// An empty one leaves the form's file as it is.
 #[derive(Deserialize, TS)]
@@ -44,7 +46,7 @@ impl Drafts {
 
     fn add(&mut self, folder: &Path, kind: &str, secret: &str, key: &mut Option<String>) -> Result<(), EditError> {
         if !secret.is_empty() {
-            let file = write_typed(folder, kind, secret)?;
+            let file = edit::write_typed_secret(folder, kind, secret)?;
             self.0.push(folder.join(&file));
             *key = Some(file);
         }
@@ -66,42 +68,36 @@ impl Drop for Drafts {
     }
 }
 
-fn write_typed(folder: &Path, kind: &str, secret: &str) -> Result<String, EditError> {
-    let stamp = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
-    edit::write_secret(folder, &format!("{MARK}{kind}-{stamp:x}"), secret)
-}
-
 /// The wizard's draft names it, so it stays until the wizard ends.
 pub fn keep_machine_password(folder: &Path, password: &str) -> Result<String, EditError> {
-    write_typed(folder, MACHINE_PASSWORD, password)
+    edit::write_typed_secret(folder, MACHINE_PASSWORD, password)
 }
 
-/// Deletes those that no machine names, disabled ones included.
-pub fn forget_unused_machine_passwords(folder: &Path) -> Result<(), EditError> {
-    let devices = edit::read_forms(folder)?.devices;
-    let in_use: Vec<_> = devices.into_iter().filter_map(|device| device.link.password_file).collect();
-    let start = format!("{MARK}{MACHINE_PASSWORD}-");
-    let is_unused = |name: &str| name.starts_with(&start) && !in_use.iter().any(|used| used.contains(name));
-    let files = fs::read_dir(folder.join(edit::SECRETS_FOLDER)).into_iter().flatten().flatten();
-    drop(Drafts(files.filter(|file| is_unused(&file.file_name().to_string_lossy())).map(|file| file.path()).collect()));
-    Ok(())
+/// Call it only while no draft of the wizard is waiting.
+pub fn delete_unused_machine_passwords(engine: &Engine) {
+    let running = engine.site();
+    drop(Drafts(edit::unused_secrets(&running, &edit::typed_secrets(&running.folder, MACHINE_PASSWORD))));
 }
 
-/// Makes an edit, then deletes the typed secrets that it left unused.
-pub fn forgetting_unused(folder: &Path, edit: impl FnOnce() -> Result<(), EditError>) -> Result<(), EditError> {
-    let before = files_in_use(folder)?;
-    edit()?;
-    let after = files_in_use(folder)?;
-    let ours = |file: &PathBuf| file.file_name().is_some_and(|name| name.to_string_lossy().starts_with(MARK));
-    drop(Drafts(before.into_iter().filter(|file| ours(file) && !after.contains(file)).collect()));
-    Ok(())
-}
+/// Makes an edit and reloads, and only then deletes the secrets of uplinks and routes that the edit left unused.
+pub fn edit_and_reload<T, E: From<EditError>>(
+    engine: &Engine,
+    edit: impl FnOnce(&Path) -> Result<T, E>,
+) -> Result<T, E> {
+    let folder = &engine.site().folder;
+    let typed = ["uplink", "notify"].into_iter().flat_map(|kind| edit::typed_secrets(folder, kind)).collect();
+    let before = edit::secrets_in_site_file(folder, typed)?;
+    let outcome = edit(folder)?;
+    engine.reload();
 
-fn files_in_use(folder: &Path) -> Result<Vec<PathBuf>, EditError> {
-    let forms = edit::read_forms(folder)?;
-    let of_uplinks =
-        forms.uplinks.into_iter().map(|uplink| [uplink.password_file, uplink.azure_connection_string_file]);
-    let of_routes =
-        forms.notify.into_iter().map(|route| [route.smtp.and_then(|smtp| smtp.password_file), route.webhook_file]);
-    Ok(of_uplinks.chain(of_routes).flatten().flatten().map(|file| folder.join(file)).collect())
+    // Of a file that cannot be read now, nothing counts as released.
+    let after = edit::secrets_in_site_file(folder, before.clone()).unwrap_or_else(|_| before.clone());
+    let mut released = RELEASED.lock();
+    released.extend(before.into_iter().filter(|file| !after.contains(file)));
+    let in_this_folder: Vec<_> =
+        released.iter().filter(|file| file.starts_with(folder) && file.exists()).cloned().collect();
+    let unused = edit::unused_secrets(&engine.site(), &in_this_folder);
+    released.retain(|file| !unused.contains(file));
+    drop(Drafts(unused));
+    Ok(outcome)
 }

@@ -5,7 +5,7 @@ import json
 import tomllib
 
 from rig import HOST, SerialDevice, TcpDevice, holding, registers, wait_until
-from window.wizard import first_start, import_file, live, save, step
+from window.wizard import first_start, import_file, live, paste, save, step
 
 ROWS = """Chiller register map
 Register\tName\tType\tScale\tUnit
@@ -17,22 +17,6 @@ Register\tName\tType\tScale\tUnit
 40010\tStatus\tUINT16\t\t
 tbd\tOil level\tUINT16\t\t%
 """
-
-
-def paste(window, text):
-    """Through the real clipboard, with no field in focus."""
-    source = """
-        window.before = document.activeElement;
-        window.box = document.body.appendChild(document.createElement('textarea'));
-        box.value = arguments[0];
-        box.oncopy = () => setTimeout(() => (box.remove(), before.focus()));
-        box.focus();
-        box.select();
-    """
-    window.script(source, text)
-    window.xdotool("key", "ctrl+c")
-    wait_until(lambda: window.count("textarea") == 0, "the copy")
-    window.xdotool("key", "ctrl+v")
 
 
 def test_a_pasted_list_is_corrected_for_a_device_that_is_off_by_one_and_word_swapped(launch, tmp_path, plc):

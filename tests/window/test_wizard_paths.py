@@ -85,6 +85,7 @@ def test_a_profile_is_picked_then_a_workbook_a_narrowed_search_and_advice_are_ta
     window.press("Add from")
     import_file(window, tmp_path / "mixer.xlsx")
     window.press("Replace all tags")
+    window.press("Go ahead")
     window.press("Add from")
     window.press("Find a displayed value")
     window.fill("The display shows", "72.5")

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from rig import wait_until
+
 from .window import Window
 
 
@@ -23,6 +25,22 @@ def import_file(window: Window, file: Path) -> None:
     window.press("Import a file")
     window.choose_file("Import a list", file)
     window.wait_for(f"Import {file.name}", "dialog")
+
+
+def paste(window: Window, text: str) -> None:
+    """Through the real clipboard, with no field in focus."""
+    source = """
+        window.before = document.activeElement;
+        window.box = document.body.appendChild(document.createElement('textarea'));
+        box.value = arguments[0];
+        box.oncopy = () => setTimeout(() => (box.remove(), before.focus()));
+        box.focus();
+        box.select();
+    """
+    window.script(source, text)
+    window.xdotool("key", "ctrl+c")
+    wait_until(lambda: window.count("textarea") == 0, "the copy")
+    window.xdotool("key", "ctrl+v")
 
 
 def live(window: Window) -> list[str]:

@@ -12,7 +12,8 @@ use tauri::{AppHandle, Manager, State};
 use tauri_plugin_notification::NotificationExt;
 use ts_rs::TS;
 
-use crate::secrets::{Drafts, forgetting_unused};
+use super::setup::change;
+use crate::secrets::Drafts;
 use crate::session::{Reply, Session};
 
 /// Whatever is raised within this time shares one desktop notification.
@@ -169,32 +170,23 @@ async fn alarms_routes(session: State<'_, Session>) -> Reply<Vec<RouteView>> {
 #[tauri::command]
 async fn alarms_save_route(
     session: State<'_, Session>,
-    replacing: Option<String>,
+    opened: Option<NotifyForm>,
     mut form: NotifyForm,
     secret: Option<String>,
-) -> Reply<()> {
-    session
-        .with(move |engine| {
-            let folder = &engine.site().folder;
-            let new = Drafts::write_for_route(folder, secret.as_deref(), &mut form)?;
-            forgetting_unused(folder, || edit::save_notify(folder, replacing.as_deref(), &form))?;
-            new.keep();
-            engine.reload();
-            Ok(())
-        })
-        .await
+) -> Reply<bool> {
+    change(&session, move |folder| {
+        let drafts = Drafts::write_for_route(folder, secret.as_deref(), &mut form)?;
+        if let Some(opened) = &opened {
+            form = edit::rebased_entry(folder, opened, &form)?;
+        }
+        Ok(edit::save_notify(folder, opened.as_ref().map(|it| &*it.name), &form).map(|()| drafts.keep())?)
+    })
+    .await
 }
 
 #[tauri::command]
-async fn alarms_remove_route(session: State<'_, Session>, name: String) -> Reply<()> {
-    session
-        .with(move |engine| {
-            let folder = &engine.site().folder;
-            forgetting_unused(folder, || edit::remove_notify(folder, &name))?;
-            engine.reload();
-            Ok(())
-        })
-        .await
+async fn alarms_remove_route(session: State<'_, Session>, name: String) -> Reply<bool> {
+    change(&session, move |folder| Ok(edit::remove_notify(folder, &name)?)).await
 }
 
 #[tauri::command]

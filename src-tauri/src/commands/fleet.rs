@@ -40,11 +40,27 @@ async fn fleet_forget(session: State<'_, Session>, id: String) -> Reply<()> {
 }
 
 #[tauri::command]
-async fn fleet_save_watching(session: State<'_, Session>, form: Option<FleetForm>) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::set_fleet(folder, form.as_ref())?)).await
+async fn fleet_save_watching(
+    session: State<'_, Session>,
+    opened: Option<FleetForm>,
+    form: Option<FleetForm>,
+) -> Reply<bool> {
+    change(&session, move |folder| {
+        let form = edit::rebased(&opened, &form, &edit::read_forms(folder)?.fleet)?;
+        Ok(edit::set_fleet(folder, form.as_ref())?)
+    })
+    .await
 }
 
 #[tauri::command]
-async fn fleet_save_standby(session: State<'_, Session>, form: Option<StandbyForm>) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::set_standby(folder, form.as_ref())?)).await
+async fn fleet_save_standby(
+    session: State<'_, Session>,
+    opened: Option<StandbyForm>,
+    form: Option<StandbyForm>,
+) -> Reply<bool> {
+    change(&session, move |folder| {
+        let form = edit::rebased(&opened, &form, &edit::read_forms(folder)?.standby)?;
+        Ok(edit::set_standby(folder, form.as_ref())?)
+    })
+    .await
 }

@@ -1,4 +1,6 @@
 //! The Setup screens: checked edits of site.toml, each applied before its command returns.
+//!
+//! A form comes with `opened`, which is what it first showed, so that saving it undoes no edit made elsewhere since.
 
 use std::path::Path;
 
@@ -24,8 +26,9 @@ pub fn handler() -> impl Fn(Invoke) -> bool {
     ]
 }
 
-pub(super) async fn change(session: &Session, edit: impl FnOnce(&Path) -> Reply<()> + Send + 'static) -> Reply<()> {
-    session.with(|engine| edit(&engine.site().folder).map(|()| engine.reload())).await
+/// Says whether the gateway took up the saved file. It does not while another part of the configuration is broken.
+pub(super) async fn change(session: &Session, edit: impl FnOnce(&Path) -> Reply<()> + Send + 'static) -> Reply<bool> {
+    session.with(|engine| secrets::edit_and_reload(engine, edit).map(|()| !engine.overview().edit_refused)).await
 }
 
 #[tauri::command]
@@ -45,33 +48,40 @@ async fn setup_profiles(session: State<'_, Session>) -> Reply<Vec<ProfileSummary
 }
 
 #[tauri::command]
-async fn setup_save_gateway(session: State<'_, Session>, form: GatewayForm) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::set_gateway(folder, &form)?)).await
-}
-
-#[tauri::command]
-async fn setup_save_history(session: State<'_, Session>, form: HistoryForm) -> Reply<()> {
-    change(&session, move |folder| Ok(edit::set_history(folder, &form)?)).await
-}
-
-#[tauri::command]
-async fn setup_save_uplink(
-    session: State<'_, Session>,
-    replacing: Option<String>,
-    mut form: UplinkForm,
-    typed: TypedSecrets,
-) -> Reply<()> {
+async fn setup_save_gateway(session: State<'_, Session>, opened: GatewayForm, form: GatewayForm) -> Reply<bool> {
     change(&session, move |folder| {
-        let drafts = Drafts::write(folder, &typed, &mut form)?;
-        Ok(secrets::forgetting_unused(folder, || {
-            edit::save_uplink(folder, replacing.as_deref(), &form).map(|()| drafts.keep())
-        })?)
+        Ok(edit::set_gateway(folder, &edit::rebased(&opened, &form, &edit::read_forms(folder)?.gateway)?)?)
     })
     .await
 }
 
 #[tauri::command]
-async fn setup_accept_certificate(session: State<'_, Session>, name: String, fingerprint: String) -> Reply<()> {
+async fn setup_save_history(session: State<'_, Session>, opened: HistoryForm, form: HistoryForm) -> Reply<bool> {
+    change(&session, move |folder| {
+        Ok(edit::set_history(folder, &edit::rebased(&opened, &form, &edit::read_forms(folder)?.history)?)?)
+    })
+    .await
+}
+
+#[tauri::command]
+async fn setup_save_uplink(
+    session: State<'_, Session>,
+    opened: Option<UplinkForm>,
+    mut form: UplinkForm,
+    typed: TypedSecrets,
+) -> Reply<bool> {
+    change(&session, move |folder| {
+        let drafts = Drafts::write(folder, &typed, &mut form)?;
+        if let Some(opened) = &opened {
+            form = edit::rebased_entry(folder, opened, &form)?;
+        }
+        Ok(edit::save_uplink(folder, opened.as_ref().map(|it| &*it.name), &form).map(|()| drafts.keep())?)
+    })
+    .await
+}
+
+#[tauri::command]
+async fn setup_accept_certificate(session: State<'_, Session>, name: String, fingerprint: String) -> Reply<bool> {
     change(&session, move |folder| {
         let mut devices = edit::read_forms(folder)?.devices.into_iter();
         let gone = || Failure::new(format!("site.toml no longer has a machine named {name}."));
@@ -83,8 +93,8 @@ async fn setup_accept_certificate(session: State<'_, Session>, name: String, fin
 }
 
 #[tauri::command]
-async fn setup_remove_uplink(session: State<'_, Session>, name: String) -> Reply<()> {
-    change(&session, move |folder| Ok(secrets::forgetting_unused(folder, || edit::remove_uplink(folder, &name))?)).await
+async fn setup_remove_uplink(session: State<'_, Session>, name: String) -> Reply<bool> {
+    change(&session, move |folder| Ok(edit::remove_uplink(folder, &name)?)).await
 }
 
 #[tauri::command]

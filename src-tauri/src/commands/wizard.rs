@@ -88,9 +88,7 @@ async fn change<T: Send + 'static>(
     session
         .with(|engine| {
             let commissioner = opened().or_else(|_| engine.commissioner().map(Arc::new))?;
-            let outcome = work(&commissioner)?;
-            engine.reload();
-            Ok(outcome)
+            Ok(secrets::edit_and_reload(engine, |_| work(&commissioner))?)
         })
         .await
 }
@@ -116,7 +114,12 @@ async fn wizard_close(session: State<'_, Session>, keep_passwords: bool) -> Repl
     if keep_passwords {
         return Ok(());
     }
-    session.with(|engine| Ok(secrets::forget_unused_machine_passwords(&engine.site().folder)?)).await
+    session
+        .with(|engine| {
+            secrets::delete_unused_machine_passwords(engine);
+            Ok(())
+        })
+        .await
 }
 
 #[tauri::command]
@@ -278,8 +281,13 @@ async fn wizard_save(session: State<'_, Session>, draft: MachineDraft, change_sh
 }
 
 #[tauri::command]
-async fn wizard_change_bus(session: State<'_, Session>, name: String, link: WrittenLink) -> Reply<Vec<String>> {
-    change(&session, move |wizard| wizard.change_bus(&name, &link)).await
+async fn wizard_change_bus(
+    session: State<'_, Session>,
+    name: String,
+    opened: WrittenLink,
+    link: WrittenLink,
+) -> Reply<Vec<String>> {
+    change(&session, move |wizard| wizard.change_bus(&name, &opened, &link)).await
 }
 
 #[tauri::command]
@@ -306,11 +314,9 @@ async fn wizard_enable(session: State<'_, Session>, name: String, enabled: bool)
 async fn wizard_remove(session: State<'_, Session>, name: String, keep_passwords: bool) -> Reply<()> {
     session
         .with(move |engine| {
-            let site = engine.site();
-            edit::remove_device(&site.folder, &name)?;
-            engine.reload();
+            secrets::edit_and_reload(engine, |folder| edit::remove_device(folder, &name))?;
             if !keep_passwords {
-                secrets::forget_unused_machine_passwords(&site.folder)?;
+                secrets::delete_unused_machine_passwords(engine);
             }
             Ok(())
         })

@@ -10,4 +10,16 @@ replacing?: string,
 /**
  * The key under which the profile was loaded.
  */
-based_on?: string, };
+based_on?: string, 
+/**
+ * The machine `replacing` as it was loaded, by which a save notices an edit that was made elsewhere since.
+ */
+opened_device?: WrittenDevice, 
+/**
+ * The same, for the profile `based_on`.
+ */
+opened_profile?: WrittenProfile, 
+/**
+ * The user has seen the right values, so a base and a byte order that were only assumed are written out.
+ */
+confirmed?: boolean, };

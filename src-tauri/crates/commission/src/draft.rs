@@ -27,6 +27,16 @@ pub struct MachineDraft {
     /// The key under which the profile was loaded.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub based_on: Option<String>,
+    /// The machine `replacing` as it was loaded, by which a save notices an edit that was made elsewhere since.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub opened_device: Option<WrittenDevice>,
+    /// The same, for the profile `based_on`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub opened_profile: Option<WrittenProfile>,
+    /// The user has seen the right values, so a base and a byte order that were only assumed are written out.
+    #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
+    pub confirmed: bool,
 }
 
 /// The keys of a `[[device]]`.

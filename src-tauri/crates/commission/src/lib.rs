@@ -24,7 +24,7 @@ pub use find::{FindRequest, Findings, FoundDevice, SuggestedProfile};
 pub use floorwatch_drivers::discover::{SerialPortChoice, serial_ports};
 pub use job::{Job, JobKind, JobState};
 pub use review::DraftReview;
-pub use save::{CopyStep, SaveOutcome};
+pub use save::{CopyStep, OtherEdit, SaveOutcome};
 pub use search::{ValueHit, ValueHits, ValueSearch};
 pub use tags::{BrowsedEntry, OfferedTags};
 pub use trial::{TrialAlarm, TrialAlarmState, TrialTag, TrialView};

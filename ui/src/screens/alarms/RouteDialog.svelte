@@ -11,12 +11,12 @@
   import Tabs from '$components/Tabs.svelte';
   import type { NotifyForm } from '$generated/NotifyForm';
   import type { Severity } from '$generated/Severity';
-  import type { SmtpForm } from '$generated/SmtpForm';
   import { Action } from '$lib/action.svelte';
   import { formatAge } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { SEVERITY_WORDS } from '$lib/tone';
-  import { including, tidied } from '../setup/form';
+  import { including } from '../setup/form';
+  import { editedRoute, routeFields } from './routeFields';
   import { SEVERITIES } from './words';
 
   let props: { saved?: NotifyForm; onclose: () => void } = $props();
@@ -36,44 +36,26 @@
     value,
     label: value ? `As a digest after ${formatAge(value * 1000)}` : 'At once',
   }));
-  const NO_SERVER: SmtpForm = { host: '', port: null, security: null, username: null, password_file: null };
   const KEPT = 'Saved. Type to replace it.';
 
-  let kind = $state(saved?.email.length === 0 ? 'webhook' : 'email');
-  let name = $state(saved?.name ?? '');
-  let severities = $state<Severity[]>(saved?.severities ?? ['critical', 'high']);
-  let digest = $state(saved?.digest ?? 0);
-  let to = $state(saved?.email.join(', ') ?? '');
-  let from = $state(saved?.from ?? '');
-  let smtp = $state({ ...(saved?.smtp ?? NO_SERVER) });
+  const fields = $state(routeFields(saved));
   let password = $state('');
   let address = $state('');
-  let authorities = $state(saved?.ca_file ?? '');
   let arrived = $state(false);
   const saving = new Action();
   const testing = new Action();
   const hasAddress = Boolean(saved?.webhook_file ?? saved?.webhook_host);
 
   function route(): { form: NotifyForm; secret: string | null } {
-    const shared = { name: name.trim(), severities, digest: digest || null, ca_file: authorities.trim() || null };
-    if (kind === 'webhook') {
-      const kept = { webhook_file: saved?.webhook_file ?? null, webhook_host: saved?.webhook_host ?? null };
-      return { form: { ...shared, ...kept, email: [], from: null, smtp: null }, secret: address.trim() || null };
-    }
-    const server = tidied(smtp, ['host']);
-    if (server.username === null) server.password_file = null;
-    const email = to
-      .split(/[,;]/)
-      .map((each) => each.trim())
-      .filter(Boolean);
-    const form = { ...shared, email, from: from.trim(), smtp: server, webhook_file: null, webhook_host: null };
-    return { form, secret: password || null };
+    return {
+      form: editedRoute(saved, fields),
+      secret: (fields.kind === 'webhook' ? address.trim() : password) || null,
+    };
   }
 
   async function save(): Promise<void> {
     [arrived, testing.error] = [false, undefined];
-    if (await saving.run(() => invoke('alarms_save_route', { replacing: saved?.name ?? null, ...route() })))
-      props.onclose();
+    if (await saving.run(() => invoke('alarms_save_route', { opened: saved ?? null, ...route() }))) props.onclose();
   }
 
   async function test(event: MouseEvent): Promise<void> {
@@ -87,7 +69,7 @@
   }
 
   function toggle(severity: Severity, on: boolean): void {
-    severities = SEVERITIES.filter((each) => (each === severity ? on : severities.includes(each)));
+    fields.severities = SEVERITIES.filter((each) => (each === severity ? on : fields.severities.includes(each)));
   }
 </script>
 
@@ -96,36 +78,45 @@
   {#if testing.error}<Notice title="The test failed">{testing.error}</Notice>{/if}
   {#if arrived}<Notice tone="neutral">The server accepted the test. Check that it reached you, then save.</Notice>{/if}
   <div class="row">
-    <Tabs label="Send by" tabs={KINDS} bind:value={kind} />
+    <Tabs label="Send by" tabs={KINDS} bind:value={fields.kind} />
     <span class="grow"></span>
     <div class="row" role="group" aria-label="Severities to send">
       {#each SEVERITIES as severity (severity)}
         <Switch
           label={SEVERITY_WORDS[severity]}
-          checked={severities.includes(severity)}
+          checked={fields.severities.includes(severity)}
           onchange={(on) => toggle(severity, on)}
         />
       {/each}
     </div>
   </div>
   <div class="form-grid">
-    <Field label="Name" required placeholder="Maintenance on call" bind:value={name} />
-    <Select label="Send" options={TIMINGS} bind:value={digest} />
-    {#if kind === 'email'}
-      <Field label="To (with commas between)" required placeholder="shift-a@example.com" bind:value={to} />
-      <Field label="From" required placeholder="floorwatch@example.com" bind:value={from} />
+    <Field label="Name" required placeholder="Maintenance on call" bind:value={fields.name} />
+    <Select label="Send" options={TIMINGS} bind:value={fields.digest} />
+    {#if fields.kind === 'email'}
+      <Field label="To (with commas between)" required placeholder="shift-a@example.com" bind:value={fields.to} />
+      <Field label="From" required placeholder="floorwatch@example.com" bind:value={fields.from} />
       <div class="server">
-        <Field label="Mail server" required placeholder="mail.example.com" bind:value={smtp.host} />
+        <Field label="Mail server" required placeholder="mail.example.com" bind:value={fields.smtp.host} />
         <Field
           label="Port"
           type="number"
-          placeholder={{ tls: '465', none: '25' }[smtp.security ?? ''] ?? '587'}
-          bind:value={smtp.port}
+          placeholder={{ tls: '465', none: '25' }[fields.smtp.security ?? ''] ?? '587'}
+          bind:value={fields.smtp.port}
         />
       </div>
-      <Select label="Security" options={including(SECURITIES, smtp.security)} bind:value={smtp.security} />
-      <Field label="User name (optional)" bind:value={smtp.username} />
-      <Field label="Password" type="password" placeholder={smtp.password_file ? KEPT : ''} bind:value={password} />
+      <Select
+        label="Security"
+        options={including(SECURITIES, fields.smtp.security)}
+        bind:value={fields.smtp.security}
+      />
+      <Field label="User name (optional)" bind:value={fields.smtp.username} />
+      <Field
+        label="Password"
+        type="password"
+        placeholder={fields.smtp.password_file ? KEPT : ''}
+        bind:value={password}
+      />
     {:else}
       <Field
         wide
@@ -143,14 +134,14 @@
       wide
       label="Certificate authority file (optional)"
       placeholder="Only if the plant issues its own certificates"
-      bind:value={authorities}
+      bind:value={fields.authorities}
     />
   </div>
   {#snippet actions()}
     <Button icon={Send} busy={testing.busy} onclick={test}>Send a test</Button>
     <span class="grow"></span>
     <Button onclick={props.onclose}>Cancel</Button>
-    <Button type="submit" variant="primary" busy={saving.busy} disabled={severities.length === 0}>Save</Button>
+    <Button type="submit" variant="primary" busy={saving.busy} disabled={fields.severities.length === 0}>Save</Button>
   {/snippet}
 </Dialog>
 

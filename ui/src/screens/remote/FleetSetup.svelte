@@ -7,24 +7,22 @@
   import Select from '$components/Select.svelte';
   import Switch from '$components/Switch.svelte';
   import type { SiteForms } from '$generated/SiteForms';
-  import { invoke } from '$lib/invoke';
   import { go } from '$lib/navigation.svelte';
-  import { including, tidied } from '../setup/form';
+  import { including } from '../setup/form';
+  import { Section } from '../setup/section.svelte';
   import SettingsCard from '../setup/SettingsCard.svelte';
+  import { editedFleet, editedStandby, fleetFields, standbyFields } from './fields';
 
-  let { forms, onsaved }: { forms: SiteForms; onsaved: () => void } = $props();
+  let { forms }: { forms: SiteForms } = $props();
   const first = untrack(() => forms);
-  const watching = $state({
-    on: first.fleet !== null,
-    uplink: first.fleet?.uplink ?? null,
-    watch: first.fleet?.watch.join(', ') ?? '',
+  const fleet = new Section('fleet', first.fleet, 'fleet_save_watching', { fields: fleetFields, edited: editedFleet });
+  const standby = new Section('standby', first.standby, 'fleet_save_standby', {
+    fields: standbyFields,
+    edited: editedStandby,
   });
-  let paired = $state(first.standby !== null);
-  const pair = $state({ partner: '', role: 'primary', takeover_after: null, uplink: null, ...first.standby });
+  const watching = $derived(fleet.fields);
+  const pair = $derived(standby.fields);
 
-  const filters = $derived(watching.watch.split(',').flatMap((filter) => filter.trim() || []));
-  const fleet = $derived(watching.on ? { uplink: watching.uplink, watch: filters } : null);
-  const standby = $derived(paired ? tidied(pair, ['partner']) : null);
   const uplinks = $derived([
     { value: null, label: 'The first uplink' },
     ...forms.uplinks.map(({ name }) => ({ value: name, label: name })),
@@ -33,11 +31,6 @@
     { value: 'primary', label: 'Primary: polls whenever it runs' },
     { value: 'standby', label: 'Standby: waits for the primary to stop' },
   ];
-
-  async function save(command: string, form: unknown): Promise<void> {
-    await invoke(command, { form });
-    onsaved();
-  }
 </script>
 
 {#if forms.uplinks.length === 0}
@@ -54,8 +47,7 @@
       <SettingsCard
         title="Watching"
         text="Shows other gateways’ machines and alarms here, through the broker that they report to."
-        changed={JSON.stringify(fleet) !== JSON.stringify(forms.fleet)}
-        save={() => save('fleet_save_watching', fleet)}
+        section={fleet}
       >
         <div class="wide"><Switch label="Watch other gateways" bind:checked={watching.on} /></div>
         {#if watching.on}
@@ -74,11 +66,10 @@
       <SettingsCard
         title="Standby"
         text="Two gateways list the same machines, and one polls at a time. Set this on both."
-        changed={JSON.stringify(standby) !== JSON.stringify(forms.standby)}
-        save={() => save('fleet_save_standby', standby)}
+        section={standby}
       >
-        <div class="wide"><Switch label="This gateway is one of a pair" bind:checked={paired} /></div>
-        {#if paired}
+        <div class="wide"><Switch label="This gateway is one of a pair" bind:checked={pair.on} /></div>
+        {#if pair.on}
           <Select wide label="Its role" options={including(ROLES, pair.role)} bind:value={pair.role} />
           <Field label="Partner" required hint="Its gateway name." bind:value={pair.partner} />
           <Field

@@ -5,24 +5,27 @@
   import type { GatewayForm } from '$generated/GatewayForm';
   import type { Overview } from '$generated/Overview';
   import { formatAge } from '$lib/format';
-  import { invoke } from '$lib/invoke';
-  import { including, tidied } from './form';
+  import { editedForm, including } from './form';
+  import { Section } from './section.svelte';
   import SettingsCard from './SettingsCard.svelte';
   import SettingsPage from './SettingsPage.svelte';
 
-  let { saved, overview, onsaved }: { saved: GatewayForm; overview: Overview; onsaved: () => void } = $props();
-  const form = $state(untrack(() => ({ ...saved })));
-  const edited = $derived(tidied(form, ['name', 'site']));
+  let { saved, overview }: { saved: GatewayForm; overview: Overview } = $props();
+  const section = new Section(
+    'gateway',
+    untrack(() => saved),
+    'setup_save_gateway',
+    {
+      fields: (opened) => ({ ...opened }),
+      edited: (opened, fields) => editedForm(opened, fields, ['name', 'site']),
+    },
+  );
+  const form = $derived(section.fields);
 
   const UNITS = [
     { value: null, label: 'As each machine gives them' },
     { value: 'si', label: 'Converted to SI' },
   ];
-
-  async function save(): Promise<void> {
-    await invoke('setup_save_gateway', { form: edited });
-    onsaved();
-  }
 </script>
 
 <SettingsPage
@@ -35,8 +38,7 @@
   <SettingsCard
     title="This gateway"
     text="The two names are part of every MQTT topic, so tell whoever subscribes before you change them."
-    changed={JSON.stringify(edited) !== JSON.stringify(saved)}
-    {save}
+    {section}
   >
     <Field label="Site" required bind:value={form.site} />
     <Field label="Gateway" required bind:value={form.name} />

@@ -9,18 +9,19 @@
   interface Props {
     title: string;
     text: string;
-    changed: boolean;
-    save: () => Promise<void>;
+    section: { isChanged: boolean; save: () => Promise<boolean> };
     children: Snippet;
   }
 
-  let { title, text, changed, save, children }: Props = $props();
+  let { title, text, section, children }: Props = $props();
   let saved = $state(false);
+  let isApplied = $state(true);
+  const changed = $derived(section.isChanged);
   const saving = new Action();
 
   async function submit(event: Event): Promise<void> {
     event.preventDefault();
-    saved = await saving.run(save);
+    saved = await saving.run(async () => (isApplied = await section.save()));
   }
 </script>
 
@@ -33,7 +34,12 @@
   {#if saving.error}<Notice title="Not saved">{saving.error}</Notice>{/if}
   <div class="row">
     <Button type="submit" variant="primary" disabled={!changed} busy={saving.busy}>Save</Button>
-    {#if saved && !changed}<span class="row muted" role="status"><Check size={17} /> Saved and applied</span>{/if}
+    {#if saved && !changed}
+      <span class="row muted" role="status">
+        {#if isApplied}<Check size={17} /> Saved and applied{:else}Saved, but not applied until the mistake above is
+          fixed{/if}
+      </span>
+    {/if}
   </div>
 </form>
 

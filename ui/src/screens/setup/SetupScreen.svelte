@@ -82,11 +82,11 @@
   {:else if tab === 'uplinks'}
     <UplinkSetup uplinks={forms.uplinks} statuses={overview.uplinks} edit={opened} {onedit} onsaved={read.refresh} />
   {:else if tab === 'fleet'}
-    <FleetSetup {forms} onsaved={read.refresh} />
+    <FleetSetup {forms} />
   {:else if tab === 'storage'}
-    <StorageSetup saved={forms.history} folder={overview.folder} onsaved={read.refresh} />
+    <StorageSetup saved={forms.history} folder={overview.folder} />
   {:else if tab === 'gateway'}
-    <GatewaySetup saved={forms.gateway} {overview} onsaved={read.refresh} />
+    <GatewaySetup saved={forms.gateway} {overview} />
   {:else}
     <MachineSetup devices={forms.devices} onsaved={read.refresh} />
   {/if}

@@ -6,13 +6,22 @@
   import { formatBytes, formatDateTime } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
-  import { tidied } from './form';
+  import { editedForm } from './form';
+  import { Section } from './section.svelte';
   import SettingsCard from './SettingsCard.svelte';
   import SettingsPage from './SettingsPage.svelte';
 
-  let { saved, folder, onsaved }: { saved: HistoryForm; folder: string; onsaved: () => void } = $props();
-  const form = $state(untrack(() => ({ ...saved })));
-  const edited = $derived(tidied(form));
+  let { saved, folder }: { saved: HistoryForm; folder: string } = $props();
+  const section = new Section(
+    'history',
+    untrack(() => saved),
+    'setup_save_history',
+    {
+      fields: (opened) => ({ ...opened }),
+      edited: editedForm,
+    },
+  );
+  const form = $derived(section.fields);
   const buffers = poll(() => invoke<Buffers>('view_buffers'), 2000);
 
   const facts = $derived.by((): [string, string][] => {
@@ -26,19 +35,13 @@
       ['Data folder', folder],
     ];
   });
-
-  async function save(): Promise<void> {
-    await invoke('setup_save_history', { form: edited });
-    onsaved();
-  }
 </script>
 
 <SettingsPage {facts}>
   <SettingsCard
     title="History"
     text="The oldest readings go when either limit is reached, so lowering one deletes history for good, ten minutes after you save. The alarm journal and the uplinks’ buffers are kept apart from this."
-    changed={JSON.stringify(edited) !== JSON.stringify(saved)}
-    {save}
+    {section}
   >
     <Field
       label="Keep readings for"

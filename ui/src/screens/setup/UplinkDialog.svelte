@@ -12,20 +12,21 @@
   import type { UplinkForm } from '$generated/UplinkForm';
   import { Action } from '$lib/action.svelte';
   import { invoke } from '$lib/invoke';
-  import { including, tidied } from './form';
+  import { including } from './form';
   import TestResult from './TestResult.svelte';
-  import { BLANK_UPLINK, brokerList, FORMATS, MQTT_VERSIONS } from './uplink';
+  import { BLANK_UPLINK, editedUplink, FORMATS, MQTT_VERSIONS, uplinkFields } from './uplink';
 
   let { saved, first, onclose }: { saved?: UplinkForm; first: boolean; onclose: () => void } = $props();
 
-  const form = $state(untrack(() => structuredClone(saved ?? { ...BLANK_UPLINK, name: first ? 'plant' : '' })));
+  const opened = untrack(() => saved ?? null);
+  const start = opened ?? { ...BLANK_UPLINK, name: untrack(() => first) ? 'plant' : '' };
+  const form = $state(uplinkFields(start));
   const typed = $state<TypedSecrets>({ password: '', azure_connection_string: '' });
-  let brokers = $state(form.brokers.join(', '));
   let tab = $state('broker');
   let tested = $state.raw<{ request: string; result: ConnectionTest }>();
   const [saving, testing] = [new Action(), new Action()];
 
-  const request = $derived({ form: { ...tidied(form, ['name']), brokers: brokerList(brokers) }, typed: { ...typed } });
+  const request = $derived({ form: editedUplink(start, form), typed: { ...typed } });
   // A result speaks only for the settings that were tested.
   const result = $derived(tested?.request === JSON.stringify(request) ? tested.result : undefined);
 
@@ -48,7 +49,7 @@
 
   async function save(): Promise<void> {
     testing.error = undefined;
-    if (await saving.run(() => invoke('setup_save_uplink', { replacing: saved?.name ?? null, ...request }))) onclose();
+    if (await saving.run(() => invoke('setup_save_uplink', { opened, ...request }))) onclose();
   }
 </script>
 
@@ -61,7 +62,7 @@
         placeholder="mqtts://192.0.2.10:8883"
         hint="mqtts:// is encrypted, and mqtt:// is not. Add fallbacks after a comma."
         wide
-        bind:value={brokers}
+        bind:value={form.brokers}
       />
       <Field
         label="Name"

@@ -1,4 +1,5 @@
 import type { UplinkForm } from '$generated/UplinkForm';
+import { tidied, withEdits } from './form';
 
 export const BLANK_UPLINK: UplinkForm = {
   name: '',
@@ -40,6 +41,15 @@ export const MQTT_VERSIONS = [
   { value: '3.1.1', label: '3.1.1 only' },
 ];
 
-export function brokerList(text: string): string[] {
-  return text.split(/[\s,]+/).filter(Boolean);
+export type UplinkFields = Omit<UplinkForm, 'brokers'> & { brokers: string };
+
+export function uplinkFields(saved: UplinkForm): UplinkFields {
+  return { ...saved, brokers: saved.brokers.join(', ') };
+}
+
+export function editedUplink(saved: UplinkForm, fields: UplinkFields): UplinkForm {
+  const form = (of: UplinkFields): UplinkForm => {
+    return { ...tidied(of, ['name']), brokers: of.brokers.split(/[\s,]+/).filter(Boolean) };
+  };
+  return withEdits(saved, form(uplinkFields(saved)), form(fields));
 }

@@ -12,6 +12,7 @@
   import AlarmsStep from './alarms/AlarmsStep.svelte';
   import FindStep from './find/FindStep.svelte';
   import IdentifyStep from './identify/IdentifyStep.svelte';
+  import LossDialog from './LossDialog.svelte';
   import { sortMistakes } from './mistakes';
   import SaveStep from './save/SaveStep.svelte';
   import TagsStep from './tags/TagsStep.svelte';
@@ -84,6 +85,8 @@
     {/if}
   </Screen>
 </div>
+
+{#if wizard.question}<LossDialog question={wizard.question} />{/if}
 
 <style>
   .page {

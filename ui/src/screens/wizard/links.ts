@@ -127,6 +127,15 @@ export function backupFields(protocol: string): LinkField[] {
   ];
 }
 
+/** A protocol as a file may spell it, in the spelling that the window uses. */
+export function plainProtocol(written = 'modbus-tcp'): string {
+  return written
+    .trim()
+    .toLowerCase()
+    .replace(/[ _]/g, '-')
+    .replace(/^(ab-eip|ethernet\/ip)$/, 'ethernet-ip');
+}
+
 /** Protocols of one family address their tags alike, so they can share a profile. */
 export function familyOf(protocol: string): string {
   return protocol.startsWith('modbus') ? 'modbus' : protocol;

@@ -1,3 +1,4 @@
+import type { ByteOrder } from '$generated/ByteOrder';
 import type { DeviceCheck } from '$generated/DeviceCheck';
 import type { Findings } from '$generated/Findings';
 import type { FoundDevice } from '$generated/FoundDevice';
@@ -8,9 +9,13 @@ import type { ValueHits } from '$generated/ValueHits';
 import type { WrittenDevice } from '$generated/WrittenDevice';
 import type { WrittenLink } from '$generated/WrittenLink';
 import type { WrittenProfile } from '$generated/WrittenProfile';
+import { plural } from '$lib/format';
 import { invoke } from '$lib/invoke';
-import { backupFields, familyOf, linkFields, linkLack, stated } from './links';
-import { addTags } from './tags/merge';
+import { isSame, withEdits } from '../setup/form';
+import { backupFields, familyOf, linkFields, linkLack, plainProtocol, stated } from './links';
+import { alarmLosses, replacementLosses } from './losses';
+import { addTags, usesBase } from './tags/merge';
+import { replaceTags } from './tags/replace';
 import { flatten } from './tags/rows';
 import { Work } from './work.svelte';
 
@@ -21,6 +26,18 @@ interface Tags {
   profile: WrittenProfile;
   /** The key of the saved profile that it started as. */
   basedOn?: string;
+  /** That profile as it was loaded. */
+  opened?: WrittenProfile;
+  /** How far Verify has moved the addresses that name their table, which no address base records. */
+  shift?: number;
+}
+
+/** Asked before a change that takes something away. */
+export interface Question {
+  title: string;
+  losses: string[];
+  kept: string;
+  answer: (goesAhead: boolean) => void;
 }
 
 const UNDO_STEPS = 100;
@@ -30,14 +47,18 @@ function settingsText({ link, backup = {}, ...rest }: WrittenDevice): string {
   return JSON.stringify([rest, link, backup].map((keys) => Object.entries(stated(keys)).sort()));
 }
 
+/** Blank keys are left out and text is trimmed, but only where the user typed. */
+function editedKeys<T extends object>(saved: T | undefined, keys: T): T {
+  return withEdits(saved, stated(saved ?? keys), stated(keys));
+}
+
 /** All that the user has said so far. The steps keep nothing of worth themselves, so moving between them is free. */
 export class Wizard {
   step = $state<Step>('Find');
   device = $state<WrittenDevice>({ name: '', profile: '', link: {} });
   found = $state.raw<FoundDevice>();
-  readonly replacing?: string;
-  /** The link as it is saved, for a machine that is being edited. */
-  savedLink = $state.raw<WrittenLink>();
+  replacing = $state<string>();
+  question = $state.raw<Question>();
 
   findForm = $state({ via: 'network', targets: '', port: '', units: '', ports: '', bauds: '', parity: '' });
   importing = $state<{ text: string; file?: string; options: ImportOptions }>({ text: '', options: {} });
@@ -53,7 +74,10 @@ export class Wizard {
   checked = $state<string>();
 
   #tags = $state.raw<Tags>({ profile: { tags: [] } });
-  #undo = $state.raw<Tags[]>([]);
+  /** Each with the byte order that the device had. */
+  #undo = $state.raw<{ tags: Tags; order?: ByteOrder }[]>([]);
+  /** The machine as it is saved, if it is being edited. */
+  #saved = $state.raw<WrittenDevice>();
   /** The `#addressing` for which the user has seen the right values. */
   #confirmed = $state<string>();
   #links: Record<string, Pick<WrittenDevice, 'link' | 'backup'>> = {};
@@ -62,20 +86,18 @@ export class Wizard {
   constructor(saved?: MachineDraft) {
     if (saved) {
       this.step = 'Identify';
-      this.device = saved.device;
-      this.#tags = { profile: saved.profile, basedOn: saved.based_on ?? undefined };
-      this.replacing = saved.replacing ?? undefined;
-      this.savedLink = structuredClone(saved.device.link);
+      this.resumeFrom(saved);
     }
     this.#opened = { device: $state.snapshot(this.device), tags: this.#tags };
   }
 
   readonly profile = $derived(this.#tags.profile);
   readonly basedOn = $derived(this.#tags.basedOn);
+  readonly shift = $derived(this.#tags.shift ?? 0);
+  readonly savedLink = $derived(this.#saved?.link);
+  readonly byteOrder = $derived(this.device.byte_order ?? this.profile.byte_order);
   readonly rows = $derived(flatten(this.profile.tags));
-  readonly protocol = $derived(
-    (this.device.protocol ?? this.profile.protocol ?? 'modbus-tcp').toLowerCase().replace(/[ _]/g, '-'),
-  );
+  readonly protocol = $derived(plainProtocol(this.device.protocol ?? this.profile.protocol));
   readonly isModbus = $derived(familyOf(this.protocol) === 'modbus');
   /** The machine's own settings over its profile's. */
   readonly link = $derived<WrittenLink>({ ...this.profile.link, ...stated(this.device.link) });
@@ -95,7 +117,7 @@ export class Wizard {
       profile: '',
       protocol: this.device.protocol,
       byte_order: this.device.byte_order,
-      link: stated(this.device.link),
+      link: editedKeys(this.savedLink, this.device.link),
     },
     profile: this.basedOn ? this.profile : { ...this.profile, protocol: this.protocol },
     replacing: this.replacing,
@@ -123,6 +145,17 @@ export class Wizard {
   /** Changes whenever the machine would give other values. */
   readonly mapping = $derived(this.#addressing + JSON.stringify(this.profile.tags));
 
+  /** What rows that join this machine follow, unless their list says otherwise. Removing every row forgets none of it. */
+  readonly conventions = $derived.by<ImportOptions>(() => {
+    if (!this.isModbus) return {};
+    const profiles = [...this.#undo.map(({ tags }) => tags.profile), this.profile];
+    const last = profiles.findLast(({ tags }) => tags.length > 0);
+    return {
+      machine_byte_order: this.byteOrder,
+      machine_base: last && usesBase(last) ? this.profile.address_base : undefined,
+    };
+  });
+
   /** The check found a likelier way to read the machine, or an equally likely one, and the user has not chosen. */
   readonly inDoubt = $derived.by(() => {
     const ranking = this.checked === this.mapping ? this.checking.result?.ranking : undefined;
@@ -131,9 +164,17 @@ export class Wizard {
   });
 
   get draft(): MachineDraft {
-    const { name, profile } = this.device;
-    const device = { ...stated(this.device), ...this.reading.device, name: name.trim(), profile, backup: this.backup };
-    return { ...this.reading, device };
+    const [saved, { profile, backup = {} }] = [this.#saved, this.device];
+    const device = {
+      ...editedKeys(saved, this.device),
+      link: this.reading.device.link,
+      name: this.device.name === saved?.name ? saved.name : this.device.name.trim(),
+      // The file may spell the key with its `.json`.
+      profile: profile.trim().replace(/\.json$/i, '') === this.basedOn ? profile : (this.basedOn ?? ''),
+      backup: isSame(backup, saved?.backup) ? saved?.backup : this.backup && editedKeys(saved?.backup, backup),
+    };
+    const opened = { opened_device: saved, opened_profile: this.#tags.opened };
+    return { ...this.reading, device, ...opened, confirmed: this.isConfirmed };
   }
 
   get isChanged(): boolean {
@@ -144,30 +185,56 @@ export class Wizard {
     return this.#undo.length > 0;
   }
 
+  /** Goes on from a saved machine, or from this draft combined with an edit that was made elsewhere. */
+  resumeFrom({ device, profile, replacing, based_on, opened_device, opened_profile }: MachineDraft): void {
+    this.device = structuredClone(device);
+    this.#tags = { profile, basedOn: based_on, opened: opened_profile };
+    [this.replacing, this.#saved, this.#undo, this.#links] = [replacing, opened_device, [], {}];
+  }
+
   edit(profile: WrittenProfile): void {
-    this.#change({ profile, basedOn: this.basedOn });
+    this.#change({ ...this.#tags, profile });
+  }
+
+  /** An edit that would take alarms with it waits for the user's consent. Says whether it was made. */
+  async editAsking(title: string, profile: WrittenProfile): Promise<boolean> {
+    const losses = alarmLosses(this.profile, profile);
+    if (losses.length > 0 && !(await this.#ask(title, losses, profile))) return false;
+    this.edit(profile);
+    return true;
   }
 
   undo(): void {
-    this.#tags = this.#undo.at(-1) ?? this.#tags;
+    const last = this.#undo.at(-1);
+    if (last) [this.#tags, this.device.byte_order] = [last.tags, last.order];
     this.#undo = this.#undo.slice(0, -1);
   }
 
-  /** Starts a profile of its own from these tags. */
-  replaceTags(profile: WrittenProfile): void {
-    this.#keepLink();
-    this.#change({ profile });
+  setByteOrder(byte_order: ByteOrder): void {
+    if (this.device.byte_order) this.#change(this.#tags, byte_order);
+    else this.edit({ ...this.profile, byte_order });
   }
 
   addTags(more: WrittenProfile): void {
-    if (this.rows.length === 0) this.replaceTags(addTags({ ...more, tags: [], alarms: [] }, more));
-    else this.edit(addTags(this.profile, more));
+    if (this.rows.length > 0) return this.edit(addTags(this.profile, more, this.byteOrder));
+    const { tags, order } = this.#replaced(more);
+    this.#startOver(tags, order);
   }
 
-  async useProfile(key: string): Promise<void> {
+  /** It asks first if anything would be lost, and says whether the tags were replaced. */
+  async replaceTags(more: WrittenProfile): Promise<boolean> {
+    const { tags, order, renamed } = this.#replaced(more);
+    return this.#offer('Replace all tags?', tags, order, renamed);
+  }
+
+  /** The same, for a saved profile. */
+  async useProfile(key: string): Promise<boolean> {
     const profile = await invoke<WrittenProfile>('wizard_load_profile', { key });
-    this.#keepLink();
-    this.#change({ profile, basedOn: key });
+    return this.#offer(
+      `Use the profile ${profile.name ?? key}?`,
+      { profile, basedOn: key, opened: profile },
+      this.device.byte_order,
+    );
   }
 
   /** Each protocol remembers its settings, so that trying another loses none. */
@@ -176,7 +243,9 @@ export class Wizard {
     this.#links[this.protocol] = $state.snapshot({ link, backup });
     const sameKeys = [protocol, this.protocol].every((name) => name.endsWith('tcp'));
     const host = ['modbus-rtu', 'opcua'].includes(protocol) ? undefined : link.host;
-    const carried = sameKeys ? { host, port: link.port, unit_id: link.unit_id } : { host };
+    const shared = familyOf(protocol) === familyOf(this.protocol) ? linkFields(protocol) : [];
+    const tuning = shared.filter(({ rare, key }) => rare || key === 'unit_id').map(({ key }) => [key, link[key]]);
+    const carried = { ...Object.fromEntries(tuning), host, port: sameKeys ? link.port : undefined };
     Object.assign(this.device, this.#links[protocol] ?? { link: carried, backup: sameKeys ? backup : undefined }, {
       protocol,
     });
@@ -187,25 +256,29 @@ export class Wizard {
     if (found !== this.found) {
       this.listing.forget();
       this.found = found;
-      this.device.protocol = found.protocol;
-      this.device.link = { ...found.link };
-      this.device.backup = undefined;
       // A device's `serial_number` is a whole number.
-      this.device.serial_number = /^\d+$/.test(found.serial_number ?? '') ? (found.serial_number ?? '') : undefined;
+      const serial = /^\d+$/.test(found.serial_number ?? '') ? (found.serial_number ?? '') : undefined;
+      // A saved machine that is found at a new address keeps its timing, its login and its backup.
+      const kept = this.replacing && found.protocol === this.protocol ? this.device : undefined;
+      const place = { host: undefined, port: undefined, unit_id: undefined, slot: undefined, url: undefined };
+      const [link, backup] = [{ ...(kept && { ...kept.link, ...place }), ...found.link }, kept?.backup];
+      this.setProtocol(found.protocol);
+      const serial_number = serial ?? (this.replacing ? this.device.serial_number : undefined);
+      Object.assign(this.device, { link, backup, serial_number });
     }
     this.step = 'Identify';
   }
 
   /** Takes what the engine made of this draft. */
-  adopt({ device, profile }: MachineDraft): void {
-    this.device.byte_order = device.byte_order;
-    this.edit(profile);
+  adopt({ device, profile }: MachineDraft, shift: number): void {
+    this.#change({ ...this.#tags, profile, shift: this.shift + shift }, device.byte_order ?? null);
   }
 
   /** These settings were saved for the whole line, so leaving no longer loses them. */
   lineSaved(keys: WrittenLink): void {
-    this.savedLink = { ...this.savedLink, ...keys };
-    this.#opened.device.link = this.savedLink;
+    const link = { ...this.savedLink, ...keys };
+    this.#saved &&= { ...this.#saved, link };
+    this.#opened.device.link = link;
   }
 
   confirm(): void {
@@ -214,19 +287,58 @@ export class Wizard {
 
   /** What a finished search found stays, for the next machine. */
   stopWork(): void {
+    this.question?.answer(false);
     if (this.finding.running) this.finding.forget();
     for (const work of [this.listing, this.checking, this.searching]) work.forget();
     this.checked = undefined;
   }
 
-  /** A saved machine may take its protocol or its unit id from its profile, and must not lose them with it. */
-  #keepLink(): void {
-    this.device.protocol = this.protocol;
-    if (this.replacing) this.device.link = { ...this.link };
+  /** A saved machine keeps its profile. Any other starts one of its own, with the alarms and settings that still fit. */
+  #replaced(more: WrittenProfile): { tags: Tags; order?: ByteOrder; renamed: Map<string, string> } {
+    const { tags, alarms, key_tags, running_tag, address_base, byte_order, protocol } = this.profile;
+    const isSameFamily =
+      familyOf(plainProtocol(protocol ?? (this.basedOn ? undefined : this.protocol))) === familyOf(this.protocol);
+    const isOwn = this.replacing !== undefined && this.basedOn === this.#opened.tags.basedOn && isSameFamily;
+    const old = isOwn
+      ? this.profile
+      : { tags, alarms, key_tags, running_tag, ...(isSameFamily && { address_base, byte_order }) };
+    // A list that follows the machine's own order leaves the profile's alone, which other machines may use.
+    const followsMachine = (more.byte_order ?? this.byteOrder) === this.byteOrder && isSameFamily;
+    const { profile, renamed } = replaceTags(old, followsMachine ? { ...more, byte_order: undefined } : more);
+    return {
+      tags: { ...(isOwn && this.#tags), profile },
+      order: followsMachine ? this.device.byte_order : undefined,
+      renamed,
+    };
   }
 
-  #change(tags: Tags): void {
-    this.#undo = [...this.#undo.slice(1 - UNDO_STEPS), this.#tags];
-    this.#tags = tags;
+  async #offer(title: string, tags: Tags, order?: ByteOrder, renamed?: Map<string, string>): Promise<boolean> {
+    const after = { ...tags.profile, byte_order: order ?? tags.profile.byte_order };
+    const losses = replacementLosses({ ...this.profile, byte_order: this.byteOrder }, after, renamed);
+    if (losses.length > 0 && !(await this.#ask(title, losses, after))) return false;
+    this.#startOver(tags, order);
+    return true;
+  }
+
+  async #ask(title: string, losses: string[], after: WrittenProfile): Promise<boolean> {
+    const kept = `The machine would have ${plural(flatten(after.tags).length, 'tag')} and ${plural(after.alarms?.length ?? 0, 'alarm')}.`;
+    const goesAhead = await new Promise<boolean>((answer) => (this.question = { title, losses, kept, answer }));
+    this.question = undefined;
+    return goesAhead;
+  }
+
+  #startOver(tags: Tags, order?: ByteOrder): void {
+    // A saved machine may take its protocol or its unit id from its profile, and must not lose them with it.
+    if (!tags.basedOn || tags.basedOn !== this.basedOn) {
+      this.device.protocol = this.protocol;
+      if (this.replacing) this.device.link = { ...this.link };
+    }
+    this.#change(tags, order ?? null);
+  }
+
+  /** `order` is the device's own byte order, and null takes that away. */
+  #change(tags: Tags, order: ByteOrder | null = this.device.byte_order ?? null): void {
+    this.#undo = [...this.#undo.slice(1 - UNDO_STEPS), { tags: this.#tags, order: this.device.byte_order }];
+    [this.#tags, this.device.byte_order] = [tags, order ?? undefined];
   }
 }

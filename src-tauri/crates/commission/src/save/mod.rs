@@ -1,6 +1,7 @@
 //! Between drafts and the data folder's files.
 
 mod copies;
+mod elsewhere;
 mod patch;
 
 use floorwatch_import::{WrittenLink, WrittenProfile};
@@ -15,8 +16,9 @@ use crate::error::refuse;
 use crate::review::bus_of;
 use crate::{CommissionError, Commissioner, MachineDraft, WrittenDevice};
 pub use copies::CopyStep;
+pub use elsewhere::OtherEdit;
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, TS)]
+#[derive(Debug, Clone, PartialEq, Serialize, TS)]
 #[serde(tag = "outcome", rename_all = "snake_case")]
 #[ts(export)]
 pub enum SaveOutcome {
@@ -29,6 +31,10 @@ pub enum SaveOutcome {
         built_in: bool,
         /// For a copy.
         free_key: String,
+    },
+    /// Nothing was written, since that would undo an edit made after the draft was opened.
+    ChangedElsewhere {
+        edit: Box<OtherEdit>,
     },
 }
 
@@ -44,7 +50,9 @@ impl Commissioner {
         let device = self.written(name)?;
         let profile = self.load_profile(&device.profile)?;
         let based_on = Some(edit::profile_key(&device.profile)?.to_owned());
-        Ok(MachineDraft { device, profile, replacing: Some(name.to_owned()), based_on })
+        let (opened_device, opened_profile) = (Some(device.clone()), Some(profile.clone()));
+        let replacing = Some(name.to_owned());
+        Ok(MachineDraft { device, profile, replacing, based_on, opened_device, opened_profile, confirmed: false })
     }
 
     /// A file name like `wish` that no profile has, on any system.
@@ -76,11 +84,14 @@ impl Commissioner {
                 self.free_profile_key(key)
             ));
         }
+        if let Some(edit) = self.other_edit(draft)? {
+            return Ok(SaveOutcome::ChangedElsewhere { edit: Box::new(edit) });
+        }
         draft.device(&self.folder)?;
         let text = match edit::stored_profile(&self.folder, key)? {
             None => {
                 let origin = draft.based_on.as_ref().and_then(|key| edit::stored_profile(&self.folder, key).ok()?);
-                Some(patch::profile_text(origin.as_ref().map(|origin| &*origin.text), &draft.profile))
+                Some(patch::profile_text(origin.as_ref().map(|origin| &*origin.text), &draft.profile, true))
             }
             Some(StoredProfile { text, built_in }) => {
                 let machines = self.others_using(key, draft)?;
@@ -91,7 +102,7 @@ impl Commissioner {
                 if !is_same && !is_own && (built_in || !change_shared) {
                     return Ok(SaveOutcome::ProfileInUse { machines, built_in, free_key: self.free_profile_key(key) });
                 }
-                Some(patch::profile_text(Some(&text), &draft.profile))
+                Some(patch::profile_text(Some(&text), &draft.profile, draft.confirmed))
                     .filter(|new| (is_own || !is_same) && *new != text)
             }
         };
@@ -116,8 +127,15 @@ impl Commissioner {
     }
 
     /// Gives every machine on `name`'s socket or serial port the stated `host`, `port`, `baud`, `parity` and
-    /// `stop_bits`, and names them. One at a time, each would disagree with the rest.
-    pub fn change_bus(&self, name: &str, settings: &WrittenLink) -> Result<Vec<String>, CommissionError> {
+    /// `stop_bits`, and names them. One at a time, each would disagree with the rest. `opened` is `name`'s link as
+    /// the user saw it.
+    pub fn change_bus(
+        &self,
+        name: &str,
+        opened: &WrittenLink,
+        settings: &WrittenLink,
+    ) -> Result<Vec<String>, CommissionError> {
+        edit::rebased(opened, &on_bus(opened, settings), &self.written(name)?.link)?;
         let saved = self.saved_devices();
         let Some(own) = saved.iter().find(|device| device.name == name && matches!(device.link, Link::Modbus(_)))
         else {
@@ -128,15 +146,7 @@ impl Commissioner {
         let mut changes = Vec::new();
         for name in &names {
             let before = self.written(name)?;
-            let (old, new) = (before.link.clone(), settings.clone());
-            let link = WrittenLink {
-                host: new.host.or(old.host),
-                port: new.port.or(old.port),
-                baud: new.baud.or(old.baud),
-                parity: new.parity.or(old.parity),
-                stop_bits: new.stop_bits.or(old.stop_bits),
-                ..old
-            };
+            let link = on_bus(&before.link, settings);
             changes.push(change(Some(&before), &WrittenDevice { link, ..before.clone() }));
         }
         edit::save_machines(&self.folder, &changes, None)?;
@@ -166,6 +176,18 @@ impl Commissioner {
     }
 }
 
+fn on_bus(link: &WrittenLink, settings: &WrittenLink) -> WrittenLink {
+    let (old, new) = (link.clone(), settings.clone());
+    WrittenLink {
+        host: new.host.or(old.host),
+        port: new.port.or(old.port),
+        baud: new.baud.or(old.baud),
+        parity: new.parity.or(old.parity),
+        stop_bits: new.stop_bits.or(old.stop_bits),
+        ..old
+    }
+}
+
 fn text_of<'a>(device: &'a Json, key: &str) -> Option<&'a str> {
     device.as_object()?.iter().find(|(written, _)| floorwatch_model::text::spells(written, key))?.1.as_str()
 }
@@ -178,7 +200,10 @@ fn is_reserved_on_windows(key: &str) -> bool {
 }
 
 fn change(before: Option<&WrittenDevice>, after: &WrittenDevice) -> DeviceChange {
-    let mut after = WrittenDevice { enabled: after.enabled.filter(|&enabled| !enabled), ..after.clone() }.keys();
+    // `enabled = true` is the default, so it is never added, but stays where it is written.
+    let was_stated = before.is_some_and(|before| before.enabled == Some(true));
+    let mut after =
+        WrittenDevice { enabled: after.enabled.filter(|&enabled| !enabled || was_stated), ..after.clone() }.keys();
     let before = before.map(|before| (before.name.clone(), before.keys()));
     if let Some((_, before)) = &before {
         mark_removed(before, &mut after);

@@ -4,21 +4,24 @@ use floorwatch_import::WrittenProfile;
 use floorwatch_model::text::spells;
 use serde_json::Value as Json;
 
-/// The text of `wanted`, made from `original` where there is one.
-pub(super) fn profile_text(original: Option<&str>, wanted: &WrittenProfile) -> String {
+use super::elsewhere::stated;
+
+/// The text of `wanted`, made from `original` where there is one. The ids, base and byte order that `original` leaves
+/// to the loader are written out if `states_all`, or if the edit would otherwise change them.
+pub(super) fn profile_text(original: Option<&str>, wanted: &WrittenProfile, states_all: bool) -> String {
     let fresh = wanted.to_json();
-    let patched = original.and_then(|text| {
-        let mut stated = wanted.clone();
-        stated.state_assumptions();
-        let before = serde_json::to_value(WrittenProfile::from_json(text).ok()?).ok()?;
+    let patched = |states_all: bool| {
+        let text = original?;
+        let before = WrittenProfile::from_json(text).ok()?;
+        let before = serde_json::to_value(if states_all { before } else { stated(&before) }).ok()?;
         let start = skip_trivia(text, 0);
         let end = value_end(text, start)?;
-        let body = patch(&text[start..end], &before, &serde_json::to_value(stated).ok()?, "");
-        Some(format!("{}{body}{}", &text[..start], &text[end..]))
-    });
-    // Meaning comes before comments, which the previous version still holds.
-    let means_the_same = |text: &String| WrittenProfile::from_json(text).is_ok_and(|read| read.to_json() == fresh);
-    patched.filter(means_the_same).unwrap_or(fresh)
+        let body = patch(&text[start..end], &before, &serde_json::to_value(stated(wanted)).ok()?, "");
+        // Meaning comes before comments, which the previous version still holds.
+        let means_the_same = |text: &String| WrittenProfile::from_json(text).is_ok_and(|read| read.to_json() == fresh);
+        Some(format!("{}{body}{}", &text[..start], &text[end..])).filter(means_the_same)
+    };
+    patched(states_all).or_else(|| patched(true)).unwrap_or(fresh)
 }
 
 /// An entry of an object or a list, with the comments that belong to it.
@@ -71,6 +74,7 @@ fn patch_object(items: Vec<Item>, before: &Json, after: &Json, indent: &str) -> 
                 items[at].value = patch(&items[at].value, &before[&key], &after[&key], &indent);
                 next = at + 1;
             }
+            None if before[&key] == after[&key] => {}
             None => {
                 let mut above = spacing.clone();
                 if let Some(first) = items.first_mut().filter(|first| next == 0 && first.above.trim().is_empty()) {
@@ -261,7 +265,7 @@ mod tests {
     fn edited(change: impl FnOnce(&mut WrittenProfile)) -> String {
         let mut profile = WrittenProfile::from_json(WRITTEN).unwrap();
         change(&mut profile);
-        profile_text(Some(WRITTEN), &profile)
+        profile_text(Some(WRITTEN), &profile, false)
     }
 
     #[test]
@@ -305,7 +309,7 @@ mod tests {
                 tag.invalid = (0..random.u64(..3)).map(Into::into).collect();
             }
             profile.description = random.bool().then(|| "a \"b\" /* c".into());
-            assert!(profile_text(Some(&original), &profile).starts_with("// kept\n"), "{original}");
+            assert!(profile_text(Some(&original), &profile, random.bool()).starts_with("// kept\n"), "{original}");
         }
     }
 }

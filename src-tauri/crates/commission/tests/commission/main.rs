@@ -1,7 +1,11 @@
 //! Commissioning against the simulator, on loopback and pseudo-terminals.
+#![allow(clippy::unwrap_used)]
 
+mod elsewhere;
 mod finding;
+mod generate;
 mod ranking;
 mod rig;
+mod round_trip;
 mod saving;
 mod verifying;

@@ -119,6 +119,7 @@ fn a_shared_profile_changes_only_with_consent() {
     commissioner.save(&apart, false).unwrap();
     assert_eq!([read(&folder, "profiles/tcu.json"), read(&folder, "profiles/tcu-2.json")], [PROFILE, &changed]);
 
+    write(folder.path(), "site.toml", SITE);
     commissioner.save(&draft, true).unwrap();
     assert_eq!([read(&folder, "profiles/tcu.json"), read(&folder, "profiles/tcu.json.previous")], [&changed, PROFILE]);
 }
@@ -160,8 +161,13 @@ fn a_bus_is_filled_loaded_and_changed_as_a_whole() {
     commissioner.set_enabled("tcu-01", true).unwrap();
     assert!((load() / alone - 4.0).abs() < 1e-6);
 
+    let opened = commissioner.load_machine("tcu-09").unwrap().device.link;
     let faster = serde_json::from_value(json!({"port": "COM4", "baud": 38400})).unwrap();
-    assert_eq!(commissioner.change_bus("tcu-09", &faster).unwrap().len(), 4);
+    assert_eq!(commissioner.change_bus("tcu-09", &opened, &faster).unwrap().len(), 4);
+    let slower = serde_json::from_value(json!({"baud": 4800})).unwrap();
+    assert!(
+        commissioner.change_bus("tcu-09", &opened, &slower).unwrap_err().to_string().contains("`baud` was changed")
+    );
     assert_eq!(
         links(&folder),
         ["tcu-08 COM4 unit 8", "tcu-01 COM4 unit 1", "tcu-09 COM4 unit 9", "tcu-10 COM4 unit 10"]

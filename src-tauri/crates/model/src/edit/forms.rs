@@ -1,5 +1,6 @@
 //! The site file's settings as the window edits them. A field is a key; `None` leaves it out, so its default holds.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use ts_rs::TS;
@@ -143,7 +144,7 @@ pub struct LinkForm {
 }
 
 /// One of the tables of a `[[section]]`.
-pub trait Entry: Sized {
+pub trait Entry: Serialize + DeserializeOwned {
     const SECTION: &str;
     const NOUN: &str = Self::SECTION;
 
@@ -151,6 +152,11 @@ pub trait Entry: Sized {
     fn name(&self) -> &str;
     /// What is written to the file.
     fn keys(&self) -> Json;
+
+    /// The keys that count as written already, when this entry is changed into `_edited`.
+    fn keys_before(&self, _edited: &Self) -> Json {
+        self.keys()
+    }
 }
 
 pub fn keys(form: &impl Serialize) -> Json {
@@ -192,8 +198,18 @@ impl Entry for NotifyForm {
         let mut keys = keys(self);
         leave_out_if_blank(&mut keys["email"]);
         let has_file = self.webhook_file.as_ref().is_some_and(|file| !file.trim().is_empty());
-        if keys["webhook_host"].take().is_null() || has_file || !keys["email"].is_null() {
+        keys["webhook_host"] = Json::Null;
+        if has_file || !keys["email"].is_null() {
             keys["webhook"] = Json::Null;
+        }
+        keys
+    }
+
+    /// A route with no `name` is called after its target. It must keep that name, and its queue, when the target changes.
+    fn keys_before(&self, edited: &Self) -> Json {
+        let mut keys = self.keys();
+        if self.email.first() != edited.email.first() || self.webhook_file != edited.webhook_file {
+            keys["name"] = Json::Null;
         }
         keys
     }

@@ -7,7 +7,9 @@ mod files;
 mod fill;
 mod forms;
 mod machines;
+mod merge;
 mod profiles;
+mod secrets;
 mod site_file;
 mod tables;
 
@@ -24,7 +26,9 @@ pub use forms::{
 pub use machines::{
     DeviceChange, ProfileText, StoredProfile, check_device, profile_key, save_machines, stored_profile, written_devices,
 };
+pub use merge::{Merge, rebased};
 pub use profiles::{KnownProfile, ProfileSummary, identifiable_profiles, list_profiles};
+pub use secrets::{secrets_in_site_file, typed_secrets, unused_secrets, write_typed_secret};
 
 use crate::document::{Fields, Report, parse_toml, quoted};
 use crate::load::site::{notify, read_gateway, uplink};
@@ -38,6 +42,11 @@ pub enum EditError {
     Refused(Vec<Problem>),
     #[error("{SITE_FILE} has no {kind} named {}; it was changed elsewhere, so open Setup again", quoted(.name))]
     NoSuchEntry { kind: &'static str, name: String },
+    #[error(
+        "{0} was changed elsewhere while this form was open, so nothing was saved; leave the form and open it again \
+         to see that change, then repeat yours"
+    )]
+    ChangedElsewhere(String),
     #[error("{0} already exists; change its settings instead")]
     AlreadyExists(PathBuf),
     #[error("a secret must be one line, and not empty; paste it again")]
@@ -106,6 +115,12 @@ fn set_or_remove(mut file: SiteFile, section: &str, before: &Json, after: &Json)
         _ => tables::set_section(&mut file.document, section, before, after),
     }
     file.save(None)
+}
+
+/// `edited`, with whatever else its entry has gained in the file since it held `opened`. See [`rebased`].
+pub fn rebased_entry<F: Entry>(folder: &Path, opened: &F, edited: &F) -> Result<F, EditError> {
+    let file = SiteFile::open(folder)?;
+    rebased(opened, edited, &F::all(&file.forms)[position::<F>(&file, opened.name())?])
 }
 
 /// Changes the uplink named `replacing`, or else adds one.
@@ -182,7 +197,7 @@ fn with_entry<F: Entry>(folder: &Path, replacing: Option<&str>, form: &F) -> Res
     match replacing {
         Some(name) => {
             let position = position::<F>(&file, name)?;
-            let before = F::all(&file.forms)[position].keys();
+            let before = F::all(&file.forms)[position].keys_before(form);
             tables::change_entry(&mut file.document, F::SECTION, position, &before, &form.keys());
         }
         None => tables::add_entry(&mut file.document, F::SECTION, &form.keys()),

@@ -76,7 +76,12 @@ impl SiteFile {
         let text = self.document.to_string();
         match &self.original {
             Some(original) if *original == text => return Ok(()),
-            Some(_) => {}
+            // Checking a large site takes long enough for an editor to save meanwhile.
+            Some(original) => {
+                if read_site_text(&self.folder, &Report::new(SITE_FILE)).is_none_or(|now| now.content != *original) {
+                    return Err(EditError::ChangedElsewhere(SITE_FILE.into()));
+                }
+            }
             None => fs::create_dir_all(self.folder.join(PROFILES_FOLDER)).map_err(failed(&self.folder))?,
         }
         replace_keeping_previous(&self.folder.join(SITE_FILE), &text, self.crlf)

@@ -1,6 +1,7 @@
 //! Puts a form's keys into a TOML document, touching only what changed.
 //!
-//! Keys come as a JSON object. A null or a blank text removes its key.
+//! Keys come as a JSON object. A null or a blank text removes its key. A key that has the same value before and
+//! after is left as it is written, or left out, even where the form could not read it.
 
 use serde_json::Value as Json;
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, RawString, Table, TableLike, Value};
@@ -8,6 +9,9 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, RawString,
 use crate::document::Fields;
 
 pub fn set_section(document: &mut DocumentMut, section: &str, before: &Json, after: &Json) {
+    if before == after {
+        return;
+    }
     let key = spelling(document.as_table(), section);
     if !document.get(&key).is_some_and(Item::is_table_like) {
         document.insert(&key, Item::Table(Table::new()));
@@ -88,6 +92,9 @@ fn spelling(table: &dyn TableLike, key: &str) -> String {
 
 fn merge(table: &mut dyn TableLike, before: &Json, after: &Json) {
     for (name, wanted) in after.as_object().into_iter().flatten() {
+        if before.get(name) == Some(wanted) {
+            continue;
+        }
         let key = spelling(table, name);
         if wanted.is_object()
             && let Some(item) = table.get_mut(&key)
@@ -102,7 +109,7 @@ fn merge(table: &mut dyn TableLike, before: &Json, after: &Json) {
         }
         match (to_toml(wanted), table.get_mut(&key)) {
             (None, _) => drop(table.remove(&key)),
-            (Some(_), Some(_)) if before[name] == *wanted => {}
+            (Some(value), Some(Item::Value(old))) if value.as_str().is_some_and(|it| old.as_str() == Some(it)) => {}
             (Some(mut value), Some(Item::Value(old))) => {
                 *value.decor_mut() = old.decor().clone();
                 *old = value;

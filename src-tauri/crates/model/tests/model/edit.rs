@@ -238,3 +238,52 @@ fn an_email_route_reads_back_as_it_was_saved() {
     edit::save_notify(folder.path(), None, &form).unwrap();
     assert_eq!((edit::read_forms(folder.path()).unwrap().notify, folder.site().notify), (vec![form], vec![checked]));
 }
+
+#[test]
+fn a_form_keeps_an_edit_made_since_it_was_opened_and_refuses_to_overwrite_one() {
+    let folder = Folder::with(COMMENTED);
+    let opened = edit::read_forms(folder.path()).unwrap().uplinks.remove(0);
+    let by_hand = folder.read("site.toml").replace("5 # seconds", "9\nkeep_alive = 7");
+    folder.write("site.toml", &by_hand);
+
+    let same_key = UplinkForm { batch_timeout: Some(1.0), ..opened.clone() };
+    let refusal = edit::rebased_entry(folder.path(), &opened, &same_key).unwrap_err().to_string();
+    assert!(refusal.starts_with("`batch_timeout` was changed elsewhere"), "{refusal}");
+    let other_key = UplinkForm { format: Some("packed".into()), ..opened.clone() };
+    let merged = edit::rebased_entry(folder.path(), &opened, &other_key).unwrap();
+    edit::save_uplink(folder.path(), Some("plant"), &merged).unwrap();
+    assert_eq!(folder.read("site.toml"), by_hand.replace("\"JSON\"", "\"packed\""));
+
+    let fleet = |filter: &str| Some(edit::FleetForm { uplink: None, watch: vec![filter.into()] });
+    assert!(edit::rebased(&fleet("a/#"), &None, &fleet("b/#")).is_err());
+    assert!(edit::rebased(&None, &fleet("a/#"), &fleet("b/#")).is_err());
+}
+
+#[test]
+fn a_value_that_a_form_cannot_read_does_not_become_the_default() {
+    let folder = Folder::with("[history]\nkeep_days = 'a year'\n");
+    let form = HistoryForm { max_mb: Some(500.0), ..edit::read_forms(folder.path()).unwrap().history };
+    edit::set_history(folder.path(), &form).unwrap();
+    assert!(folder.read("site.toml").ends_with("keep_days = 'a year'\nmax_mb = 500\n"));
+}
+
+#[test]
+fn a_typed_secret_is_unused_only_once_neither_the_gateway_nor_the_file_has_it() {
+    let folder = Folder::with("");
+    let [old, new] = ["old", "new"].map(|secret| edit::write_typed_secret(folder.path(), "uplink", secret).unwrap());
+    let own = folder.path().join(edit::write_secret(folder.path(), "own", "by hand").unwrap());
+    let files = [folder.path().join(&old), folder.path().join(&new), own];
+    let form =
+        |file: &str| UplinkForm { username: Some("hmi".into()), password_file: Some(file.into()), ..new_uplink("u") };
+    edit::save_uplink(folder.path(), None, &form(&old)).unwrap();
+    let running = folder.site();
+    edit::save_uplink(folder.path(), Some("u"), &form(&new)).unwrap();
+
+    assert!(edit::unused_secrets(&running, &files).is_empty());
+    let reloaded = folder.site();
+    assert_eq!(edit::unused_secrets(&reloaded, &files), files[..1]);
+    for text in [format!("{GATEWAY}# password_file = './{old}'"), "[gateway".into()] {
+        folder.write("site.toml", text);
+        assert!(edit::unused_secrets(&reloaded, &files).is_empty());
+    }
+}

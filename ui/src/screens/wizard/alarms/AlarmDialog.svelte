@@ -8,14 +8,14 @@
   import { SEVERITY_WORDS } from '$lib/tone';
   import { including } from '../../setup/form';
   import Advanced from '../Advanced.svelte';
-  import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
   import { shownElements } from '../numbers';
-  import { TYPES, watchedTag } from '../tags/rows';
+  import { TYPES } from '../tags/rows';
   import { optionsOf } from '../tags/words';
   import { watchTrial } from '../trial.svelte';
   import type { Wizard } from '../wizard.svelte';
-  import { conditionOf, CONDITIONS, withOnly, type Condition } from './conditions';
+  import { CONDITIONS } from './conditions';
+  import { alarmFields, editedAlarm, gateHasBounds, offeredConditions, shownCondition } from './fields';
 
   interface Props {
     wizard: Wizard;
@@ -26,35 +26,20 @@
 
   let { wizard, saved, onapply, onclose }: Props = $props();
   const LISTED = 200;
-  const [before, rows] = untrack(() => [saved, wizard.rows] as const);
-  const tags = rows.map(({ tag }) => tag).filter(({ type }) => type !== 'string');
+  const opened = untrack(() => ({ saved, rows: wizard.rows }));
+  const before = opened.saved;
+  const tags = opened.rows.map(({ tag }) => tag).filter(({ type }) => type !== 'string');
 
-  const alarm = $state<WrittenAlarm>({
-    name: '',
-    severity: 'medium',
-    ...before,
-    tag: (before && watchedTag(before, rows)) ?? tags[0]?.name,
-    tag_id: undefined,
-  });
-  const enabling = before?.enabled_when;
-  const gate = $state({ ...enabling, tag: enabling && watchedTag(enabling, rows), tag_id: undefined });
-  let chosen = $state<Condition | undefined>(before && conditionOf(before));
+  const fields = $state(alarmFields(opened));
+  const { alarm, gate } = $derived(fields);
   let filter = $state('');
 
+  const WORDS = { ...CONDITIONS, other: 'is as the profile says' };
   const tag = $derived(tags.find(({ name }) => name === alarm.tag));
-  const { bits, isInteger } = $derived(TYPES[tag?.type ?? 'uint16']);
-  const conditions = $derived([
-    ...optionsOf(CONDITIONS).filter(
-      ({ value }) => value === 'on' || (tag?.type !== 'bool' && (isInteger || value === 'above' || value === 'below')),
-    ),
-    ...(before && conditionOf(before) === 'other'
-      ? [{ value: 'other' as const, label: 'is as the profile says' }]
-      : []),
-  ]);
-  const usual = $derived<Condition>(
-    tag?.type === 'bool' ? 'on' : isInteger && !tag?.unit && !tag?.scale ? 'bit' : 'above',
-  );
-  const condition = $derived(conditions.find(({ value }) => value === chosen)?.value ?? usual);
+  const { bits } = $derived(TYPES[tag?.type ?? 'uint16']);
+  const conditions = $derived(offeredConditions(opened, fields).map((value) => ({ value, label: WORDS[value] })));
+  const condition = $derived(shownCondition(opened, fields));
+  const isBounded = $derived(gateHasBounds(opened, fields));
   const names = $derived(
     tags
       .filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()))
@@ -72,9 +57,7 @@
   const runningTag = $derived(wizard.profile.running_tag);
 
   function apply(): void {
-    const bounded = gateTag?.type === 'bool' ? { tag: gate.tag } : stated({ ...gate });
-    const enabled_when = gate.tag === undefined ? undefined : bounded;
-    onapply({ ...stated({ ...withOnly($state.snapshot(alarm), condition), enabled_when }), name: alarm.name.trim() });
+    onapply(editedAlarm(opened, $state.snapshot(fields)));
   }
 </script>
 
@@ -89,7 +72,7 @@
       hint={now === undefined ? 'No live value' : `Now ${now} ${tag?.unit ?? ''}`}
       bind:value={alarm.tag}
     />
-    <Select label="Condition" options={conditions} bind:value={() => condition, (to) => (chosen = to)} />
+    <Select label="Condition" options={conditions} bind:value={() => condition, (to) => (fields.chosen = to)} />
     {#if condition === 'bit'}
       <NumberField label="Bit" most={bits - 1} hint="0 is the lowest." required bind:value={alarm.bit} />
       <span></span>
@@ -105,7 +88,7 @@
     {/if}
     <NumberField label="Raise only after" unit="s" placeholder="0" bind:value={alarm.on_delay} />
     <NumberField label="Clear only after" unit="s" placeholder="0" bind:value={alarm.off_delay} />
-    {#if tag?.ecount && condition !== 'other'}
+    {#if (tag?.ecount && condition !== 'other') || alarm.index !== undefined}
       <NumberField label="Element of the array" most={65535} hint="From 0." bind:value={alarm.index} />
     {/if}
     <Field label="What the operator should do" placeholder="Optional" wide bind:value={alarm.help} />
@@ -115,11 +98,10 @@
       <Select
         label="Enabled by"
         options={including<string | undefined>([{ value: undefined, label: 'Always enabled' }, ...names], gate.tag)}
-        hint={gate.tag &&
-          (gateTag?.type === 'bool' ? 'Only while this tag is on.' : 'With no bounds, only while it is not zero.')}
+        hint={gate.tag && (isBounded ? 'With no bounds, only while it is not zero.' : 'Only while this tag is on.')}
         bind:value={gate.tag}
       />
-      {#if gate.tag !== undefined && gateTag?.type !== 'bool'}
+      {#if isBounded}
         <div class="form-grid">
           <NumberField label="At least" unit={gateTag?.unit} bind:value={gate.at_least} />
           <NumberField label="At most" unit={gateTag?.unit} bind:value={gate.at_most} />

@@ -4,6 +4,7 @@ import { freeName, type TagRow, watchedTag } from '../tags/rows';
 
 export const CONDITIONS = {
   on: 'is on, or not zero',
+  off: 'is off, or zero',
   bit: 'has a bit set',
   code: 'equals a code',
   above: 'is above a limit',
@@ -15,6 +16,7 @@ export type Condition = keyof typeof CONDITIONS | 'other';
 
 const KEYS: Record<Condition, (keyof WrittenAlarm)[]> = {
   on: [],
+  off: ['equals'],
   bit: ['bit'],
   code: ['equals', 'shift', 'mask'],
   above: ['above', 'deadband'],
@@ -22,18 +24,25 @@ const KEYS: Record<Condition, (keyof WrittenAlarm)[]> = {
   other: ['bit', 'equals', 'shift', 'mask', 'above', 'below', 'deadband', 'offset', 'bytes'],
 };
 
+const isZero = ({ equals }: WrittenAlarm): boolean => equals !== '' && Number(equals) === 0;
+
 export function conditionOf(alarm: WrittenAlarm): Condition {
   const present = KEYS.other.filter((key) => alarm[key] !== undefined);
   const fits = (keys: (keyof WrittenAlarm)[]): boolean => {
     return present.every((key) => keys.includes(key)) && keys.slice(0, 1).every((key) => present.includes(key));
   };
-  return (Object.keys(CONDITIONS) as Condition[]).find((condition) => fits(KEYS[condition])) ?? 'other';
+  return (
+    (Object.keys(CONDITIONS) as Condition[]).find(
+      (condition) => fits(KEYS[condition]) && (condition !== 'off' || isZero(alarm)),
+    ) ?? 'other'
+  );
 }
 
 /** Without the keys of any other condition. */
 export function withOnly(alarm: WrittenAlarm, condition: Condition): WrittenAlarm {
   const foreign = KEYS.other.filter((key) => !KEYS[condition].includes(key));
-  return { ...alarm, ...Object.fromEntries(foreign.map((key) => [key, undefined])) };
+  const zero = condition === 'off' && !isZero(alarm) ? { equals: 0 } : {};
+  return { ...alarm, ...Object.fromEntries(foreign.map((key) => [key, undefined])), ...zero };
 }
 
 export function describeAlarm(alarm: WrittenAlarm, rows: TagRow[]): string {
@@ -41,6 +50,7 @@ export function describeAlarm(alarm: WrittenAlarm, rows: TagRow[]): string {
   const tag = `${watchedTag(alarm, rows) ?? 'Its tag'}${index === undefined ? '' : `[${index}]`}`;
   const words: Record<Condition, string> = {
     on: `${tag} is on`,
+    off: `${tag} is off`,
     bit: `Bit ${bit} of ${tag} is set`,
     code: `${shift === undefined && mask === undefined ? tag : `Part of ${tag}`} equals ${equals}`,
     above: `${tag} is above ${above}`,

@@ -9,7 +9,7 @@
   import type { Mistakes } from '../mistakes';
   import Progress from '../Progress.svelte';
   import StepPage from '../StepPage.svelte';
-  import { offeredProfile } from '../tags/merge';
+  import { sunSpecProfile } from '../tags/merge';
   import type { Wizard } from '../wizard.svelte';
   import { inFieldWords } from '../wording';
   import LinkForm from './LinkForm.svelte';
@@ -38,13 +38,12 @@
   );
 
   async function use(key: string): Promise<void> {
-    if (await loading.run(() => wizard.useProfile(key))) wizard.step = 'Verify';
+    await loading.run(async () => (await wizard.useProfile(key)) && (wizard.step = 'Verify'));
   }
 
   async function walk(): Promise<void> {
     const offered = await wizard.listing.start({ draft: wizard.reading });
-    if (!offered) return;
-    wizard.replaceTags(offeredProfile(offered));
+    if (!offered || !(await wizard.replaceTags(sunSpecProfile(offered)))) return;
     // Its marker and its chain of models have proved the addresses, so no guess may rival them.
     wizard.confirm();
     wizard.step = offered.tags.length > 0 ? 'Verify' : 'Tags';

@@ -18,6 +18,8 @@
   const link = $derived(wizard.device.link);
   let answer = $state.raw<{ url: string; server: OpcUaServer }>();
   let password = $state('');
+  /** It holds again if the typed password is erased. */
+  const earlierFile = untrack(() => link.password_file);
   let passwordError = $state<string>();
   const asking = new Action();
 
@@ -48,7 +50,7 @@
     const target = link;
     passwordError = undefined;
     try {
-      target.password_file = password ? await invoke<string>('wizard_keep_password', { password }) : undefined;
+      target.password_file = password ? await invoke<string>('wizard_keep_password', { password }) : earlierFile;
     } catch (failure) {
       passwordError = messageOf(failure);
     }

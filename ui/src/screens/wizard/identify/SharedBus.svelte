@@ -27,7 +27,8 @@
 
   async function changeAll(): Promise<void> {
     const keys = Object.fromEntries(changed.map((key) => [key, link[key]]));
-    if (!(await changing.run(() => invoke('wizard_change_bus', { name, link: keys })))) return;
+    if (!(await changing.run(() => invoke('wizard_change_bus', { name, opened: wizard.savedLink, link: keys }))))
+      return;
     wizard.lineSaved(keys);
     onchange();
   }

@@ -7,6 +7,7 @@
   import Notice from '$components/Notice.svelte';
   import Switch from '$components/Switch.svelte';
   import type { MachineDraft } from '$generated/MachineDraft';
+  import type { OtherEdit } from '$generated/OtherEdit';
   import type { SaveOutcome } from '$generated/SaveOutcome';
   import { Action } from '$lib/action.svelte';
   import { formatCount, plural } from '$lib/format';
@@ -14,14 +15,18 @@
   import { protocolName } from '$lib/protocols';
   import Blocker from '../Blocker.svelte';
   import { describeLink } from '../links';
+  import { someOf } from '../losses';
   import type { Mistakes } from '../mistakes';
   import StepPage from '../StepPage.svelte';
   import { NO_TAGS, watchTrial } from '../trial.svelte';
   import type { Step, Wizard } from '../wizard.svelte';
   import { inFieldWords } from '../wording';
+  import OtherEditDialog from './OtherEditDialog.svelte';
 
   let { wizard, mistakes, onsaved }: { wizard: Wizard; mistakes: Mistakes; onsaved: (name: string) => void } = $props();
   let shared = $state.raw<{ draft: MachineDraft } & Extract<SaveOutcome, { outcome: 'profile_in_use' }>>();
+  let otherEdit = $state.raw<OtherEdit>();
+  let isCombined = $state(false);
   const saving = new Action();
 
   const device = $derived(wizard.device);
@@ -75,10 +80,16 @@
   });
 
   async function send(draft: MachineDraft, changeShared: boolean): Promise<void> {
-    shared = undefined;
+    [shared, isCombined] = [undefined, false];
     const outcome = await invoke<SaveOutcome>('wizard_save', { draft, changeShared });
     if (outcome.outcome === 'saved') onsaved(draft.device.name);
+    else if (outcome.outcome === 'changed_elsewhere') otherEdit = outcome.edit;
     else shared = { draft, ...outcome };
+  }
+
+  function combine(draft: MachineDraft): void {
+    wizard.resumeFrom(draft);
+    [otherEdit, isCombined] = [undefined, true];
   }
 
   async function save(event?: Event): Promise<void> {
@@ -86,7 +97,7 @@
     if (blocked) return;
     const { draft, basedOn } = wizard;
     await saving.run(async () => {
-      const key = basedOn ?? (await invoke<string>('wizard_free_profile_key', { wish: kind }));
+      const key = basedOn ? draft.device.profile : await invoke<string>('wizard_free_profile_key', { wish: kind });
       const profile = basedOn ? draft.profile : { ...draft.profile, name: kind };
       await send({ ...draft, profile, device: { ...draft.device, profile: key } }, false);
     });
@@ -152,9 +163,13 @@
       {/each}
     </ul>
   </div>
+  {#if isCombined}<Notice tone="neutral" reveal>
+      The two edits are combined in this draft, which is not saved yet.
+    </Notice>{/if}
   {#if saving.error}<Notice title="Not saved" reveal>{inFieldWords(saving.error)}</Notice>{/if}
 </StepPage>
 
+{#if otherEdit}<OtherEditDialog edit={otherEdit} oncombine={combine} onclose={() => (otherEdit = undefined)} />{/if}
 {#if shared}
   {@const { machines, built_in, free_key } = shared}
   <Dialog
@@ -164,7 +179,7 @@
   >
     <p>
       You changed the tags or alarms of <strong>{shared.draft.device.profile}</strong>{machines.length > 0
-        ? `, which ${machines.slice(0, 5).join(', ')}${machines.length > 5 ? ` and ${machines.length - 5} more` : ''} ${machines.length === 1 ? 'uses' : 'use'} too`
+        ? `, which ${someOf(machines)} ${machines.length === 1 ? 'uses' : 'use'} too`
         : ''}. This machine can have its own copy, <strong>{free_key}</strong>.
     </p>
     {#snippet actions()}

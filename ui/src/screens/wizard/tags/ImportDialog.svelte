@@ -24,7 +24,10 @@
   let earlier = $state.raw<ImportOptions[]>([]);
   let part = $state<'tags' | 'left_out' | 'warnings' | 'passed_over'>('tags');
 
-  const asked = $derived({ text: source.file ? null : source.text, options: $state.snapshot(source.options) });
+  const asked = $derived({
+    text: source.file ? null : source.text,
+    options: { ...$state.snapshot(source.options), ...wizard.conventions },
+  });
   const read = poll(async () => {
     const question = asked;
     return {
@@ -55,7 +58,7 @@
   ]);
 
   function answer(options: ImportOptions): void {
-    earlier = [...earlier, asked.options];
+    earlier = [...earlier, $state.snapshot(source.options)];
     source.options = options;
   }
 
@@ -68,10 +71,10 @@
     answer({ ...asked.options, columns: [...(asked.options.columns ?? []), { column, field }] });
   }
 
-  function take(replacing: boolean): void {
+  async function take(replacing: boolean): Promise<void> {
     if (!profile) return;
-    if (replacing) wizard.replaceTags(profile);
-    else wizard.addTags(profile);
+    if (!replacing) wizard.addTags(profile);
+    else if (!(await wizard.replaceTags(profile))) return;
     wizard.importing = { text: '', options: {} };
     onclose();
   }
@@ -125,6 +128,12 @@
     {#if isForeign}
       <Notice title="This list is for {protocolName(itsProtocol)}">
         The machine is set to {protocolName(wizard.protocol)}. Change its protocol under Identify, or use another list.
+      </Notice>
+    {/if}
+    {#if wizard.shift !== 0 && profile?.tags.some(({ table }) => table)}
+      <Notice tone="medium" title="These addresses are read as written">
+        Verify moved the machine’s other addresses {wizard.shift > 0 ? 'up' : 'down'} by {Math.abs(wizard.shift)}. If
+        these rows come from the same list, they may need that too.
       </Notice>
     {/if}
     {#if !question}

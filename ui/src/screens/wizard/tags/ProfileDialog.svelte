@@ -28,7 +28,7 @@
   );
 
   async function use(key: string): Promise<void> {
-    if (await loading.run(() => wizard.useProfile(key))) onclose();
+    await loading.run(async () => (await wizard.useProfile(key)) && onclose());
   }
 </script>
 

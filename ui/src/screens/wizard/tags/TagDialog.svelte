@@ -4,72 +4,37 @@
   import Button from '$components/Button.svelte';
   import Dialog from '$components/Dialog.svelte';
   import Field from '$components/Field.svelte';
+  import Notice from '$components/Notice.svelte';
   import Select from '$components/Select.svelte';
   import Switch from '$components/Switch.svelte';
   import Tabs from '$components/Tabs.svelte';
-  import type { WrittenTag } from '$generated/WrittenTag';
+  import { Action } from '$lib/action.svelte';
   import Advanced from '../Advanced.svelte';
-  import { stated } from '../links';
   import NumberField from '../NumberField.svelte';
   import type { Wizard } from '../wizard.svelte';
-  import { flatten, removeTags, renameUses, replaceTag, TYPES, type TagRow } from './rows';
+  import { editedTag, tagFields } from './fields';
+  import type { TagRow } from './rows';
   import { BYTE_ORDERS, optionsOf } from './words';
 
   let { wizard, row, onclose }: { wizard: Wizard; row: TagRow; onclose: () => void } = $props();
   const { tag: before, kind } = untrack(() => row);
-  const { key_tags, running_tag } = untrack(() => wizard.profile);
-
-  const { bits, isInteger } = TYPES[before.type ?? 'uint16'];
-  const hasBits = isInteger && kind !== 'bits';
-  const isFlag = (child: WrittenTag): boolean => child.type === 'bool' && Number(child.mask ?? 1) === 1;
-  const flags = Array.from({ length: hasBits ? bits : 0 }, (_, bit) => {
-    return before.calculated?.find((child) => isFlag(child) && (child.shift ?? 0) === bit);
-  });
-
-  const tag = $state({ ...before });
-  const names = $state(flags.map((flag) => flag?.name ?? ''));
-  let invalid = $state((before.invalid ?? []).join(' '));
-  let onTile = $state(key_tags?.includes(before.name) ?? false);
-  let isRunning = $state(running_tag === before.name);
-  let part = $state(flags.some(Boolean) ? 'bits' : 'value');
+  const fields = $state(untrack(() => tagFields(wizard.profile, row)));
+  const { tag } = $derived(fields);
+  let part = $state(fields.bits.some(Boolean) ? 'bits' : 'value');
+  const applying = new Action();
 
   const PARTS = [
     { value: 'value', label: 'Value' },
     { value: 'reporting', label: 'Reporting' },
-    ...(hasBits ? [{ value: 'bits', label: 'Bits' }] : []),
+    ...(fields.bits.length > 0 ? [{ value: 'bits', label: 'Bits' }] : []),
   ];
   const ORDERS = [{ value: undefined, label: 'As the other tags' }, ...optionsOf(BYTE_ORDERS)];
 
-  function withBits(): { calculated: WrittenTag[]; renamed: Map<string, string>; gone: Set<string> } {
-    const named = names.map((name, bit) => ({ name: name.trim(), bit, flag: flags[bit] }));
-    const kept = named.filter(({ name }) => name);
-    return {
-      calculated: [
-        ...kept.map(({ name, bit, flag }): WrittenTag => ({ ...flag, name, type: 'bool', shift: bit })),
-        ...(before.calculated ?? []).filter((child) => !kept.some(({ flag }) => flag === child)),
-      ],
-      renamed: new Map(kept.flatMap(({ name, flag }) => (flag ? [[flag.name, name] as const] : []))),
-      gone: new Set(named.flatMap(({ name, flag }) => (flag && !name ? flag.name : []))),
-    };
-  }
-
-  function apply(): void {
-    const { calculated, renamed, gone } = withBits();
-    const after = { ...stated($state.snapshot(tag) as WrittenTag), name: before.name, calculated };
-    let profile = replaceTag(wizard.profile, before, { ...after, invalid: invalid.split(/[\s,;]+/).filter(Boolean) });
-    const cleared = flatten(profile.tags).filter((row) => row.kind === 'bits' && gone.has(row.tag.name));
-    if (cleared.length > 0) profile = removeTags(profile, new Set(cleared.map((row) => row.tag)));
-    profile = renameUses(profile, renamed);
-
-    const others = (profile.key_tags ?? []).filter((name) => name !== before.name);
-    const tile = !onTile
-      ? others
-      : profile.key_tags?.includes(before.name)
-        ? profile.key_tags
-        : [...others, before.name];
-    const running = isRunning ? before.name : running_tag === before.name ? undefined : profile.running_tag;
-    wizard.edit({ ...profile, key_tags: tile.length > 0 ? tile : undefined, running_tag: running });
-    onclose();
+  async function apply(): Promise<void> {
+    await applying.run(async () => {
+      if (await wizard.editAsking(`Change ${before.name}?`, editedTag(wizard.profile, row, $state.snapshot(fields))))
+        onclose();
+    });
   }
 </script>
 
@@ -82,7 +47,7 @@
       <NumberField label="Then add" placeholder="0" bind:value={tag.offset} />
       <NumberField label="Lowest expected" bind:value={tag.min} />
       <NumberField label="Highest expected" bind:value={tag.max} />
-      <Field label="Raw values for no reading" placeholder="Such as 32767" bind:value={invalid} />
+      <Field label="Raw values for no reading" placeholder="Such as 32767" bind:value={fields.invalid} />
       {#if kind === 'bits'}
         <NumberField label="From bit" most={63} placeholder="0" bind:value={tag.shift} />
         <Field label="Mask" placeholder="All that the type holds" bind:value={tag.mask} />
@@ -114,8 +79,8 @@
         checked={tag.do_not_batch ?? false}
         onchange={(on) => (tag.do_not_batch = on)}
       />
-      <Switch label="Show it on the machine’s tile" bind:checked={onTile} />
-      <Switch label="The machine is running while this is not zero" bind:checked={isRunning} />
+      <Switch label="Show it on the machine’s tile" bind:checked={fields.onTile} />
+      <Switch label="The machine is running while this is not zero" bind:checked={fields.isRunning} />
     </div>
     {#if wizard.protocol === 'opcua' && kind !== 'bits'}
       <Advanced inUse={tag.queue_size !== undefined}>
@@ -133,9 +98,10 @@
   {:else}
     <p class="muted">Name a bit to make it a tag of its own. Bit 0 is the lowest.</p>
     <div class="form-grid four">
-      {#each flags.keys() as bit (bit)}<Field label="Bit {bit}" bind:value={names[bit]} />{/each}
+      {#each fields.bits.keys() as bit (bit)}<Field label="Bit {bit}" bind:value={fields.bits[bit]} />{/each}
     </div>
   {/if}
+  {#if applying.error}<Notice reveal>{applying.error}</Notice>{/if}
   {#snippet actions()}
     <Button onclick={onclose}>Cancel</Button>
     <Button type="submit" variant="primary">Apply</Button>

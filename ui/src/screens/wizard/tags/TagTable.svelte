@@ -10,11 +10,12 @@
   import type { DataType } from '$generated/DataType';
   import type { Table } from '$generated/Table';
   import type { WrittenTag } from '$generated/WrittenTag';
+  import { messageOf } from '$lib/invoke';
   import { familyOf } from '../links';
   import { byRow, type Mistakes } from '../mistakes';
-  import { readNumber } from '../numbers';
   import Sheet from '../Sheet.svelte';
   import type { Wizard } from '../wizard.svelte';
+  import { type Cell, NUMBER_CELLS, withCell } from './fields';
   import { removeTags, replaceTag, TYPES } from './rows';
   import TagDialog from './TagDialog.svelte';
   import TagTools from './TagTools.svelte';
@@ -35,7 +36,6 @@
   let detailed = $state<number>();
   let refusal = $state<string>();
 
-  const NUMBERS = { scale: 'Scale', interval: 'Interval', deadband: 'Deadband' } as const;
   const wrong = $derived(byRow(mistakes, 'Tags'));
   const told = $derived(wrong.get(focused ?? -1) ?? mistakes.errors.find(({ step }) => step === 'Tags'));
   const shown = $derived.by(() => {
@@ -64,15 +64,14 @@
     wizard.edit(replaceTag(wizard.profile, tag, { ...tag, ...keys }));
   }
 
-  function setNumber(tag: WrittenTag, key: keyof typeof NUMBERS, input: HTMLInputElement): void {
-    const number = readNumber(input.value);
-    if (!Number.isNaN(number)) return change(tag, { [key]: number });
-    refusal = `${NUMBERS[key]} of ${tag.name}: “${input.value}” is not a clear number. Write it as 0.1 or 1000.`;
-    input.value = String(tag[key] ?? '');
-  }
-
-  function setAddress(tag: WrittenTag, text: string): void {
-    change(tag, { addr: wizard.isModbus && /^(0|[1-9]\d{0,8})$/.test(text) ? Number(text) : text || undefined });
+  function commit(tag: WrittenTag, cell: Cell, input: HTMLInputElement): void {
+    refusal = undefined;
+    try {
+      wizard.edit(withCell(wizard.profile, tag, cell, input.value, wizard.isModbus));
+    } catch (failure) {
+      refusal = messageOf(failure);
+      input.value = String(tag[cell] ?? '');
+    }
   }
 
   function move(event: KeyboardEvent, position: number, cell: string): void {
@@ -107,30 +106,24 @@
       {#if row}
         {@const { tag, kind, depth, index } = row}
         {@const mistake = wrong.get(index)}
-        {#snippet cell(
-          key: string,
-          label: string,
-          value: unknown,
-          usual: string,
-          commit: (input: HTMLInputElement) => void,
-        )}
+        {#snippet cell(key: Cell, label: string, usual: string)}
           <input
             data-cell={key}
             dir="auto"
             aria-label="{label} of row {index + 1}"
-            class:figures={key in NUMBERS}
+            class:figures={key in NUMBER_CELLS}
             placeholder={usual}
             spellcheck="false"
             autocomplete="off"
-            value={value ?? ''}
+            value={tag[key] ?? ''}
             onfocus={() => (focused = index)}
-            onchange={({ currentTarget }) => commit(currentTarget)}
+            onchange={({ currentTarget }) => commit(tag, key, currentTarget)}
             onkeydown={(event) => move(event, position, key)}
           />
         {/snippet}
         <div class="name" class:wrong={mistake?.isError} title={mistake?.text} style:padding-left="{depth * 10}px">
           {#if depth > 0}<CornerDownRight size={15} />{/if}
-          {@render cell('name', 'Name', tag.name, '', ({ value }) => change(tag, { name: value.trim() }))}
+          {@render cell('name', 'Name', '')}
           {#if mistake}<span role="img" aria-label={mistake.text}><CircleAlert size={18} /></span>{/if}
         </div>
         {#if kind === 'bits'}
@@ -150,13 +143,7 @@
               {#each Object.entries(TABLES) as [value, label] (value)}<option {value}>{label}</option>{/each}
             </select>
           {/if}
-          {@render cell(
-            'addr',
-            'Address',
-            tag.addr,
-            tag.table ? 'From 0' : (ADDRESS_EXAMPLES[familyOf(wizard.protocol)] ?? ''),
-            ({ value }) => setAddress(tag, value.trim()),
-          )}
+          {@render cell('addr', 'Address', tag.table ? 'From 0' : (ADDRESS_EXAMPLES[familyOf(wizard.protocol)] ?? ''))}
         {/if}
         <select
           aria-label="Type of row {index + 1}"
@@ -166,24 +153,14 @@
           {#each Object.keys(TYPES) as type (type)}<option>{type}</option>{/each}
         </select>
         {@const otherwise = tag.k1 || tag.k2 ? `×${tag.k1 ?? 1}/${tag.k2 ?? 1}` : '1'}
-        {@render cell('scale', 'Scale', tag.scale, tag.type === 'bool' ? '' : otherwise, (input) =>
-          setNumber(tag, 'scale', input),
-        )}
-        {@render cell('unit', 'Unit', tag.unit, '', ({ value }) => change(tag, { unit: value.trim() || undefined }))}
+        {@render cell('scale', 'Scale', tag.type === 'bool' ? '' : otherwise)}
+        {@render cell('unit', 'Unit', '')}
         {#if kind === 'bits'}
           <span></span>
         {:else}
-          {@render cell('interval', 'Interval', tag.interval, kind === 'tag' ? '1' : '', (input) =>
-            setNumber(tag, 'interval', input),
-          )}
+          {@render cell('interval', 'Interval', kind === 'tag' ? '1' : '')}
         {/if}
-        {@render cell(
-          'deadband',
-          'Deadband',
-          tag.deadband,
-          tag.deadband_percent ? `${tag.deadband_percent}%` : '',
-          (input) => setNumber(tag, 'deadband', input),
-        )}
+        {@render cell('deadband', 'Deadband', tag.deadband_percent ? `${tag.deadband_percent}%` : '')}
         <div class="tools">
           <Button
             variant="quiet"
@@ -195,7 +172,7 @@
             variant="quiet"
             icon={Trash}
             label="Remove {tag.name}"
-            onclick={() => wizard.edit(removeTags(wizard.profile, new Set([tag])))}
+            onclick={() => wizard.editAsking(`Remove ${tag.name}?`, removeTags(wizard.profile, new Set([tag])))}
           />
         </div>
       {/if}

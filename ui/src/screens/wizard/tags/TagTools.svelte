@@ -3,7 +3,6 @@
   import Button from '$components/Button.svelte';
   import Dialog from '$components/Dialog.svelte';
   import Select from '$components/Select.svelte';
-  import type { ByteOrder } from '$generated/ByteOrder';
   import type { WrittenTag } from '$generated/WrittenTag';
   import { plural } from '$lib/format';
   import NumberField from '../NumberField.svelte';
@@ -27,11 +26,6 @@
     { value: true, label: 'Only changes' },
   ];
 
-  function setOrder(byte_order: ByteOrder): void {
-    if (wizard.device.byte_order) wizard.device.byte_order = byte_order;
-    else wizard.edit({ ...wizard.profile, byte_order });
-  }
-
   function apply(): void {
     wizard.edit(changeTags(wizard.profile, new Set(shown), { ...keys }));
     keys = undefined;
@@ -39,7 +33,7 @@
 
   function remove(): void {
     keys = undefined;
-    wizard.edit(removeTags(wizard.profile, new Set(shown)));
+    void wizard.editAsking(`Remove ${plural(shown.length, 'row')}?`, removeTags(wizard.profile, new Set(shown)));
   }
 </script>
 
@@ -58,7 +52,8 @@
       label="Byte order"
       options={optionsOf(BYTE_ORDERS)}
       bind:value={
-        () => wizard.device.byte_order ?? wizard.profile.byte_order ?? (isAssembly ? 'DCBA' : 'ABCD'), setOrder
+        () => wizard.device.byte_order ?? wizard.profile.byte_order ?? (isAssembly ? 'DCBA' : 'ABCD'),
+        (to) => wizard.setByteOrder(to)
       }
     />
   {/if}

@@ -1,8 +1,9 @@
+import type { ByteOrder } from '$generated/ByteOrder';
 import type { OfferedTags } from '$generated/OfferedTags';
 import type { Table } from '$generated/Table';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import type { WrittenTag } from '$generated/WrittenTag';
-import { flatten, freeName, mapTags, renameUses } from './rows';
+import { byNames, flatten, freeName, mapTags, renameUses, TYPES } from './rows';
 
 /** Where each table's numbers start, and the base that the loader assumes there. */
 const SERIES: [first: number, table: Table, base: number][] = [
@@ -15,7 +16,7 @@ const SERIES: [first: number, table: Table, base: number][] = [
 ];
 
 /** The same register, in a form that no address base can move. */
-function onTheWire(tag: WrittenTag, statedBase?: number): WrittenTag {
+export function onTheWire<T extends Pick<WrittenTag, 'table' | 'addr'>>(tag: T, statedBase?: number): T {
   if (tag.table || !/^\d+$/.test(String(tag.addr))) return tag;
   const number = Number(tag.addr);
   const series = /^0\d{5}$/.test(String(tag.addr)) ? undefined : SERIES.find(([first]) => number >= first);
@@ -23,38 +24,64 @@ function onTheWire(tag: WrittenTag, statedBase?: number): WrittenTag {
   return { ...tag, table, addr: number - first - (statedBase ?? base) };
 }
 
-/** The added tags read what they read in their own profile, under names and ids that are free. */
-export function addTags(profile: WrittenProfile, more: WrittenProfile): WrittenProfile {
+/** A profile's base means nothing while each of its addresses names its table. */
+export function usesBase({ tags }: WrittenProfile): boolean {
+  return flatten(tags).some(({ tag }) => tag.addr !== undefined && !tag.table);
+}
+
+export function readsAlike({ type = 'uint16' }: WrittenTag, one: ByteOrder, other: ByteOrder): boolean {
+  const swapsBytes = (order: ByteOrder): boolean => order === 'BADC' || order === 'DCBA';
+  return one === other || (TYPES[type].bits <= 16 && swapsBytes(one) === swapsBytes(other));
+}
+
+/**
+ * Adds tags under names and ids that are free. They follow the machine's byte order and base, unless `more` states
+ * others: those that would then read differently keep their own. `order` is the machine's, where it is not the profile's.
+ */
+export function addTags(profile: WrittenProfile, more: WrittenProfile, order = profile.byte_order): WrittenProfile {
   const taken = new Set(flatten(profile.tags).map(({ tag }) => tag.name));
-  const incoming = flatten(more.tags).map(({ tag }) => tag);
-  const clashing = incoming.filter(({ name }) => taken.has(name));
-  incoming.forEach(({ name }) => taken.add(name));
-  const renamed = new Map(clashing.map(({ name }) => [name, freeName(name, taken)]));
-  const nameOfId = new Map(incoming.map(({ id, name }) => [id, renamed.get(name) ?? name]));
+  const incoming = flatten(more.tags);
+  const clashing = incoming.filter(({ tag }) => taken.has(tag.name));
+  incoming.forEach(({ tag }) => taken.add(tag.name));
+  const renamed = new Map<string, string>();
+  for (const { tag } of clashing) {
+    const name = freeName(tag.name, taken);
+    renamed.set(tag.name, name);
+    taken.add(name);
+  }
 
   const isModbus = (more.protocol ?? 'modbus').startsWith('modbus');
-  const movesBase = isModbus && more.address_base !== profile.address_base;
-  const order = more.byte_order !== profile.byte_order ? more.byte_order : undefined;
-  const added = renameUses(more, renamed);
+  const ownBase = isModbus && usesBase(more) ? more.address_base : undefined;
+  const address_base = usesBase(profile) || profile.identify ? profile.address_base : (ownBase ?? profile.address_base);
+  const ownOrder = (tag: WrittenTag): ByteOrder | undefined =>
+    tag.addr === undefined || !more.byte_order || readsAlike(tag, more.byte_order, order ?? 'ABCD')
+      ? undefined
+      : more.byte_order;
+  const added = renameUses({ ...more, alarms: more.alarms?.map((alarm) => byNames(alarm, incoming)) }, renamed);
   const tags = mapTags(added.tags, (tag) => ({
-    ...(movesBase ? onTheWire(tag, more.address_base) : tag),
+    ...(ownBase !== undefined && ownBase !== address_base ? onTheWire(tag, ownBase) : tag),
     id: undefined,
     name: renamed.get(tag.name) ?? tag.name,
-    byte_order: tag.byte_order ?? (tag.addr === undefined ? undefined : order),
+    byte_order: tag.byte_order ?? ownOrder(tag),
   }));
 
   const alarmNames = new Set(profile.alarms?.map(({ name }) => name));
-  const alarms = (added.alarms ?? []).map((alarm) => {
-    return {
-      ...alarm,
-      name: freeName(alarm.name, alarmNames),
-      tag: alarm.tag ?? nameOfId.get(alarm.tag_id),
-      tag_id: undefined,
-    };
-  });
-  return { ...profile, tags: [...profile.tags, ...tags], alarms: [...(profile.alarms ?? []), ...alarms] };
+  const alarms = (added.alarms ?? []).map((alarm) => ({ ...alarm, name: freeName(alarm.name, alarmNames) }));
+  return { ...profile, address_base, tags: [...profile.tags, ...tags], alarms: [...(profile.alarms ?? []), ...alarms] };
 }
 
-export function offeredProfile({ name, tags, key_tags, alarms }: OfferedTags): WrittenProfile {
-  return { name: name ?? undefined, tags, key_tags: key_tags.length > 0 ? key_tags : undefined, alarms };
+/** A value search's match, which has its own byte order only where the machine's would not give that value. */
+export function foundTag(hit: WrittenTag, order: ByteOrder = 'ABCD'): WrittenTag {
+  return hit.byte_order && readsAlike(hit, hit.byte_order, order) ? { ...hit, byte_order: undefined } : hit;
+}
+
+/** SunSpec is always big-endian. */
+export function sunSpecProfile({ name, tags, key_tags, alarms }: OfferedTags): WrittenProfile {
+  return {
+    name: name ?? undefined,
+    byte_order: 'ABCD',
+    tags,
+    key_tags: key_tags.length > 0 ? key_tags : undefined,
+    alarms,
+  };
 }

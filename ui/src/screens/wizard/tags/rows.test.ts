@@ -50,8 +50,8 @@ test('added tags read the same registers in the same order as in their own list'
   });
   expect(merged.tags.slice(2).map((tag) => [tag.name, tag.table, tag.addr, tag.byte_order])).toEqual([
     ['flow_2', 'holding', 10, 'CDAB'],
-    ['level', 'input', 5, 'CDAB'],
-    ['coil', 'coil', 40001, 'CDAB'],
+    ['level', 'input', 5, undefined],
+    ['coil', 'coil', 40001, undefined],
     ['wire', 'input', 7, 'DCBA'],
   ]);
   expect(merged.alarms?.at(-1)).toEqual({ name: 'Fault_2', tag: 'flow_2' });

@@ -1,6 +1,7 @@
 // A profile's tags as the rows of a table, and edits that leave the profile before them untouched.
 
 import type { DataType } from '$generated/DataType';
+import type { WrittenAlarm } from '$generated/WrittenAlarm';
 import type { WrittenCondition } from '$generated/WrittenCondition';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import type { WrittenTag } from '$generated/WrittenTag';
@@ -56,17 +57,38 @@ export function replaceTag(profile: WrittenProfile, before: WrittenTag, after: W
 
 /** Their alarms go too. A `scale_tag` or an `enabled_when` stays for the loader to refuse, since it changes a meaning. */
 export function removeTags(profile: WrittenProfile, gone: Set<WrittenTag>): WrittenProfile {
-  const tags = mapTags(profile.tags, (tag) => (gone.has(tag) ? null : tag));
-  const left = flatten(tags).map(({ tag }) => tag);
-  const [names, ids] = [new Set(left.map(({ name }) => name)), new Set(left.map(({ id }) => id))];
-  const keyTags = profile.key_tags?.filter((name) => names.has(name));
+  const [before, tags] = [flatten(profile.tags), mapTags(profile.tags, (tag) => (gone.has(tag) ? null : tag))];
+  const left = new Set(flatten(tags).map(({ tag }) => tag.name));
+  const lost = new Set(before.flatMap(({ tag }) => (left.has(tag.name) ? [] : tag.name)));
+  const isLost = (user?: WrittenCondition): boolean => user !== undefined && lost.has(watchedTag(user, before) ?? '');
+  const alarms = profile.alarms?.filter((alarm) => !isLost(alarm));
+  return {
+    ...withoutUses(profile, lost),
+    tags,
+    // Its id could pass to the next new tag, which would then enable the alarm.
+    alarms: alarms?.map((alarm) => (isLost(alarm.enabled_when) ? byNames(alarm, before) : alarm)),
+  };
+}
+
+/** Takes these tags off the tile, and away as the sign of running. */
+export function withoutUses(profile: WrittenProfile, lost: Set<string>): WrittenProfile {
+  const { key_tags, running_tag } = profile;
+  const left = key_tags?.filter((name) => !lost.has(name));
   return {
     ...profile,
-    tags,
-    key_tags: keyTags?.length ? keyTags : undefined,
-    running_tag: names.has(profile.running_tag ?? '') ? profile.running_tag : undefined,
-    alarms: profile.alarms?.filter(({ tag, tag_id }) => (tag === undefined ? ids.has(tag_id) : names.has(tag))),
+    key_tags: left?.length === 0 && key_tags?.length ? undefined : left,
+    running_tag: lost.has(running_tag ?? '') ? undefined : running_tag,
   };
+}
+
+/** The alarm with its tags named, where it had their ids. */
+export function byNames(alarm: WrittenAlarm, rows: TagRow[]): WrittenAlarm {
+  const named = <T extends WrittenCondition>(user: T): T => ({
+    ...user,
+    tag: watchedTag(user, rows),
+    tag_id: undefined,
+  });
+  return { ...named(alarm), enabled_when: alarm.enabled_when && named(alarm.enabled_when) };
 }
 
 export type RowChange = Pick<WrittenTag, 'interval' | 'deadband' | 'compare'>;

@@ -47,7 +47,7 @@
   async function choose({ is_current, shift, byte_order }: Candidate): Promise<void> {
     await applying.run(async () => {
       const choice = { draft: wizard.reading, shift, byteOrder: byte_order };
-      if (!is_current) wizard.adopt(await invoke<MachineDraft>('wizard_apply_candidate', choice));
+      if (!is_current) wizard.adopt(await invoke<MachineDraft>('wizard_apply_candidate', choice), shift);
       wizard.confirm();
       onchosen();
     });

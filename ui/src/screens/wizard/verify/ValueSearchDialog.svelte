@@ -14,6 +14,7 @@
   import { shortened } from '../numbers';
   import Progress from '../Progress.svelte';
   import Sheet from '../Sheet.svelte';
+  import { foundTag } from '../tags/merge';
   import { replaceTag } from '../tags/rows';
   import type { Wizard } from '../wizard.svelte';
 
@@ -37,7 +38,7 @@
   }
 
   function keep({ tag }: ValueHit): void {
-    const found = { ...tag, name: name.trim(), unit: unit.trim() || existing?.unit };
+    const found = { ...foundTag(tag, wizard.byteOrder), name: name.trim(), unit: unit.trim() || existing?.unit };
     // The hit is the whole recipe, so nothing of the old one's length or scaling may stay.
     const cleared = {
       ecount: undefined,
@@ -49,7 +50,9 @@
       scale_tag: undefined,
     };
     if (existing) wizard.edit(replaceTag(wizard.profile, existing, { ...existing, ...cleared, ...found }));
-    else wizard.edit({ ...wizard.profile, tags: [...wizard.profile.tags, found] });
+    else if (wizard.rows.length > 0) wizard.addTags({ tags: [found] });
+    // The first value that needs a byte order gives the machine its own.
+    else wizard.addTags({ byte_order: found.byte_order, tags: [{ ...found, byte_order: undefined }] });
     searching.forget();
     onclose();
   }

@@ -199,6 +199,7 @@ def test_the_wizard(walk, gateway, plc):
     tour.stop("tags", "6 tags")
     tour.peek("Change all rows", "Deadband")
     tour.peek("Add from", "Type them in")
+    tour.peek(f"Remove {LONG}", "would be removed")
     with tour.dialog(f"Bits and more for {LONG}", "Scale"):
         for tab, text in {"Reporting": "Deadband", "Bits": "Bit 15"}.items():
             window.press(tab)

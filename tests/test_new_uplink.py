@@ -80,3 +80,15 @@ def test_a_controllers_slow_tags(own, tmp_path, gateway, add_uplink):
     plc.start("controller", base=7)
     gateway.add_device("d", plc.reach(), [{"name": "count", "addr": "Count", "type": "int32", **HOUR}])
     assert add_uplink(["count"], ",count,7,") == [7]
+
+
+def test_history_that_is_turned_on_gets_them_too(gateway, plc, broker, subscriber):
+    plc.set(0, 725)
+    gateway.site["history"] = {"keep_days": 0}
+    gateway.add_uplink(broker.port)
+    gateway.add_device("d", plc.reach(), [holding("once", 0, **ONCE)])
+    gateway.start()
+    wait_until(lambda: subscriber.values("d", "once"), "the first value")
+    plc.set(0, 726)
+    gateway.site["history"]["keep_days"] = 1
+    wait_until(lambda: ",once,726," in gateway.cli("export", "current", code=None).stdout, "the present value")

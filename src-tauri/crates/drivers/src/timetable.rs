@@ -209,7 +209,8 @@ impl Timetable {
 
     /// Reads a class at `at`, unless its own time comes sooner.
     pub(crate) fn try_again(&mut self, classes: impl Iterator<Item = usize>, at: Instant) {
-        if self.full_refresh.is_some() {
+        let mut classes = classes.peekable();
+        if self.full_refresh.is_some() && classes.peek().is_some() {
             classes.for_each(|class| self.times[class].extra = Some(at));
             self.look_ahead();
         }
@@ -281,4 +282,27 @@ fn advance(at: Instant, interval: Duration, now: Instant) -> (Option<Instant>, u
     let (late, step) = ((now - at).as_nanos(), interval.as_nanos().max(1));
     let last = now - Duration::from_nanos((late % step) as u64);
     (last.checked_add(interval), (late / step) as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refresh_makes_every_class_due_but_cuts_no_back_off_short() {
+        let tags = r#"{"tags": [{"name": "slow", "addr": 400000, "type": "int16", "interval": 600},
+                                {"name": "once", "addr": 400001, "type": "int16", "interval": 0}]}"#;
+        let classes = classes_of(&floorwatch_model::profile_from_json(tags).unwrap());
+        let start = Instant::now();
+        let at = |seconds| start + Duration::from_secs(seconds);
+        let mut timetable = Timetable::new(classes, Some(Duration::from_secs(3600)), at(10));
+        timetable.refresh(at(1));
+        assert_eq!(timetable.outlook().next, Some(at(10)));
+        timetable.take(at(10));
+        timetable.refresh(at(20));
+        assert_eq!(timetable.outlook().next, Some(at(20)));
+        let due = timetable.take(at(20));
+        assert_eq!((due.classes, due.refresh), (vec![0, 1], true));
+        assert_eq!(timetable.outlook().next, Some(at(610)));
+    }
 }

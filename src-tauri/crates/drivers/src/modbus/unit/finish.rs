@@ -92,11 +92,8 @@ impl Unit {
         let may_pass = |&tag: &usize| {
             matches!(self.values.image.quality[tag], Quality::Timeout | Quality::DeviceError | Quality::Uncertain)
         };
-        for &index in &pass.due.classes {
-            if classes[index].interval.is_none() && classes[index].tags.iter().any(may_pass) {
-                self.timetable.try_again([index].into_iter(), now + UNTIMED_RETRY);
-            }
-        }
+        let is_waiting = |&index: &usize| classes[index].interval.is_none() && classes[index].tags.iter().any(may_pass);
+        self.timetable.try_again(pass.due.classes.iter().copied().filter(is_waiting), now + UNTIMED_RETRY);
     }
 
     /// Ends the pass early: what was read is reported, and the rest with `quality`. Gives back its classes.

@@ -5,6 +5,10 @@ import type { UplinkStatus } from "./UplinkStatus";
 
 export type Buffers = { uplinks: Array<UplinkStatus>, store: StoreHealth, history: HistoryHealth, 
 /**
+ * From the configuration, for use until history has measured its growth.
+ */
+estimated_history_bytes_per_day: number, 
+/**
  * What recent edits will delete, and when, as sentences.
  */
 pending_deletions: Array<string>, };

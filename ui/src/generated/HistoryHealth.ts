@@ -10,6 +10,30 @@ error: string | null,
  */
 set_aside: string | null, 
 /**
- * Readings that never reached history because it could not be written.
+ * What could be salvaged from that file, as a sentence.
  */
-lost_values: number, bytes: number, capacity_bytes: number, oldest_ms: number | null, };
+salvaged: string | null, 
+/**
+ * Readings that never reached history. It never goes down.
+ */
+lost_values: number, 
+/**
+ * How often, since this start, lines were broken by a freeze, a leap of the clock or lost readings.
+ */
+gaps: number, bytes: number, capacity_bytes: number, 
+/**
+ * The most that the disk has room for, where that is less than the capacity.
+ */
+room_bytes: number | null, 
+/**
+ * When history was last deleted for want of room on the disk, since this start.
+ */
+cut_short_ms: number | null, 
+/**
+ * It is still being deleted for that reason.
+ */
+is_cut_short: boolean, oldest_ms: number | null, 
+/**
+ * How fast it has grown since the machines were last changed. It takes some minutes to tell.
+ */
+measured_bytes_per_day: number | null, };

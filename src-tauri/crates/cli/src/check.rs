@@ -23,6 +23,7 @@ pub struct Args {
 }
 
 pub fn run(folder: &Path, args: &Args) -> ExitCode {
+    let mut history = None;
     let (devices, problems) = match &args.profile {
         Some(file) => {
             let loaded = load_profile_file(file);
@@ -30,6 +31,7 @@ pub fn run(folder: &Path, args: &Args) -> ExitCode {
         }
         None => {
             let loaded = load_site(folder);
+            history = loaded.site.as_ref().and_then(floorwatch_engine::history::forecast);
             (loaded.site.map(|site| site.devices).unwrap_or_default(), loaded.problems)
         }
     };
@@ -39,12 +41,16 @@ pub fn run(folder: &Path, args: &Args) -> ExitCode {
         eprintln!("{} to mend.", counted(errors, "mistake"));
         return Failure::Input.into();
     }
-    let plan = plan_report(&devices);
+    let mut plan = plan_report(&devices);
+    plan.warnings.extend(history.take_if(|history| history.falls_short).map(|history| history.text));
     for warning in &plan.warnings {
         eprintln!("warning: {}", printable(warning));
     }
     if !args.json {
-        return output::print_with(|out| write_text(out, &devices, &plan, args.profile.is_some()));
+        return output::print_with(|out| {
+            write_text(out, &devices, &plan, args.profile.is_some())?;
+            history.map_or(Ok(()), |history| writeln!(out, "{}", history.text))
+        });
     }
     let warnings: Vec<_> = problems.iter().map(Problem::to_string).chain(plan.warnings.iter().cloned()).collect();
     output::print_with(|out| match devices.first().zip(plan.devices.first()).filter(|_| args.profile.is_some()) {

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use floorwatch_engine::history::export::{
-    self, Control, CsvStyle, ExportContent, ExportError, ExportRequest, ExportSelection, Origin, TimeRange, parse_step,
+    self, Control, CsvStyle, ExportContent, ExportError, ExportRequest, ExportSelection, Missing, Origin, TimeRange,
+    parse_step,
 };
 use floorwatch_engine::model::load_site;
 use floorwatch_engine::stop_signal;
@@ -100,16 +101,23 @@ pub fn run(folder: &Path, mut args: Args) -> ExitCode {
     match outcome {
         Ok(saved) => {
             eprintln!("wrote {} to {}", counted(saved.rows as usize, "row"), saved.path);
-            ExitCode::SUCCESS
+            conclude(Ok(saved.missing))
         }
         Err(failure @ ExportError::Write(_)) => Failure::Input.because(format!("{}: {failure}", path.display())),
         Err(failure) => conclude(Err(failure)),
     }
 }
 
-fn conclude(outcome: Result<(), ExportError>) -> ExitCode {
+fn conclude(outcome: Result<Missing, ExportError>) -> ExitCode {
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(missing) if missing.is_fault => {
+            let notes: Vec<_> = missing.notes.iter().map(|note| printable(note)).collect();
+            Failure::Input.because(format!("The export is not complete.\n{}", notes.join("\n")))
+        }
+        Ok(missing) => {
+            missing.notes.iter().for_each(|note| eprintln!("warning: {}", printable(note)));
+            ExitCode::SUCCESS
+        }
         // A reader that has seen enough, such as `head`, is no failure.
         Err(ExportError::Write(cause)) if cause.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(failure @ (ExportError::Write(_) | ExportError::Cancelled)) => Failure::Outside.because(failure),

@@ -96,12 +96,13 @@ impl Engine {
         log_problems(problems.iter());
         raise_open_file_limit(site.devices.len());
         let polling = runtime("polling")?;
+        floorwatch_history::make_room_to_start(&site.folder);
         let store = Store::open(&site.folder).map_err(|cause| StartError::Storage(cause.into()))?;
         // Before an uplink that was removed meanwhile is counted.
         let as_left = store.health();
         let grace = Grace::start(&store, &site, Stamp::now());
         let (alarms, history) = open_records(&store, &site, grace.history()).inspect_err(|_| store.close())?;
-        let troubles = Troubles::since(&as_left, &history.health());
+        let troubles = Troubles::since(&as_left);
         let gateway = Arc::new(Gateway {
             store,
             alarms,

@@ -1,6 +1,6 @@
 //! What can go wrong with the history file.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use floorwatch_alarms::AlarmError;
 use floorwatch_store::StoreError;
@@ -14,8 +14,18 @@ pub enum HistoryError {
         .0.display()
     )]
     Newer(PathBuf),
-    #[error("Part of the history file is damaged. Choose a range that leaves that part out, and check the disk.")]
+    #[error("Part of the history file is damaged. Have the disk checked.")]
     DamagedPart,
+    #[error("The history file was cut to nothing. Check the disk, and any program that copies or cleans this folder.")]
+    Emptied,
+    #[error("The disk is full, and what is left of it is kept for the uplinks' buffers. Free some space on it.")]
+    NoRoom,
+    #[error("Another program has been reading history.db for too long. Close it, or let a suspended export run on.")]
+    HeldByReader,
+    #[error("The disk has stopped answering. Check it, and any program that keeps it busy.")]
+    Stalled,
+    #[error("The history file is damaged, and is being salvaged. New readings wait in the log meanwhile.")]
+    Salvaging,
     #[error("The history file cannot be used: {0}. Check the disk's free space, and this user's right to the folder.")]
     Database(#[from] rusqlite::Error),
     #[error("Cannot use {}: {cause}. Check the disk's free space, and this user's right to the folder.", path.display())]
@@ -35,10 +45,37 @@ pub enum HistoryError {
 }
 
 impl HistoryError {
-    /// The file's own structure is broken, so nothing more can be added to it.
-    pub(crate) fn is_ruin(&self) -> bool {
-        let Self::Database(cause) = self else { return false };
-        matches!(cause.sqlite_error_code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
+    /// The file holds something that was never written to it.
+    pub(crate) fn is_damage(&self) -> bool {
+        use rusqlite::Error::{FromSqlConversionFailure, IntegralValueOutOfRange, InvalidColumnType, Utf8Error};
+        matches!(self.code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
+            || matches!(
+                self,
+                Self::DamagedPart
+                    | Self::Emptied
+                    | Self::Database(
+                        FromSqlConversionFailure(..)
+                            | IntegralValueOutOfRange(..)
+                            | InvalidColumnType(..)
+                            | Utf8Error(..)
+                    )
+            )
+    }
+
+    pub(crate) fn code(&self) -> Option<ErrorCode> {
+        if let Self::Database(cause) = self { cause.sqlite_error_code() } else { None }
+    }
+
+    pub(crate) fn of_file(path: &Path) -> impl Fn(std::io::Error) -> Self {
+        move |cause| Self::File { path: path.to_owned(), cause }
+    }
+}
+
+/// `None` where damage is all that went wrong, so that a reader can note it and go on.
+pub(crate) fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.is_damage() => Ok(None),
+        outcome => outcome.map(Some),
     }
 }
 

@@ -35,6 +35,12 @@ impl Feed {
         Ok(groups_of(entries, after))
     }
 
+    /// For values that history has read, and has had to give up.
+    pub fn count_lost(&self, values: u64) {
+        self.shared.state.lock().ledger.history_lost_values += values;
+        self.shared.commit_lazily();
+    }
+
     /// Everything up to here is safe elsewhere.
     pub fn release(&self, position: u64) {
         let mut state = self.shared.state.lock();
@@ -52,6 +58,7 @@ pub struct Tail {
     log_id: String,
     ledger: Ledger,
     reader: Mutex<LogReader>,
+    damaged: Mutex<usize>,
 }
 
 impl Tail {
@@ -64,7 +71,7 @@ impl Tail {
         let identity: Option<Identity> = database::load(sql, Document::Identity)?;
         let (identity, ledger) =
             identity.zip(database::load(sql, Document::Ledger)?).ok_or(StoreError::Missing(path))?;
-        Ok(Self { log_id: identity.log_id().to_owned(), ledger, reader: Mutex::new(reader) })
+        Ok(Self { log_id: identity.log_id().to_owned(), ledger, reader: Mutex::new(reader), damaged: Mutex::new(0) })
     }
 
     /// As [`crate::Store::log_id`].
@@ -81,7 +88,13 @@ impl Tail {
     pub fn read(&self, after: u64, max_bytes: usize) -> Result<(Vec<Group>, u64), StoreError> {
         let after = start_of_read(&self.ledger, after);
         let entries = self.reader.lock().read_stored(Lane::Routine, after, self.ledger.heads[0], max_bytes)?;
+        *self.damaged.lock() += entries.iter().filter(|entry| matches!(entry.item, Item::Damaged)).count();
         Ok(groups_of(entries, after))
+    }
+
+    /// How many the reads so far have had to leave out.
+    pub fn damaged_records(&self) -> usize {
+        *self.damaged.lock()
     }
 }
 

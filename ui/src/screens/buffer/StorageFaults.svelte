@@ -2,7 +2,7 @@
   import Notice from '$components/Notice.svelte';
   import type { HistoryHealth } from '$generated/HistoryHealth';
   import type { StoreHealth } from '$generated/StoreHealth';
-  import { plural, sentence } from '$lib/format';
+  import { formatBytes, formatDateTime, plural, sentence } from '$lib/format';
   import { describeLoss } from './wording';
 
   let { store, history }: { store: StoreHealth; history: HistoryHealth } = $props();
@@ -18,8 +18,20 @@
   <Notice tone="high" title="The database was damaged. Have the disk checked">{store.damage_notice}</Notice>
 {/if}
 {#if history.set_aside}
-  <Notice tone="high" title="A damaged database was set aside, and a new one started">
-    It is kept as {history.set_aside}. Have the disk checked.
+  <Notice tone="high" title="The history file was damaged">
+    {history.salvaged} The old file is kept as {history.set_aside} while the disk has room. Have the disk checked.
+  </Notice>
+{/if}
+{#if history.cut_short_ms !== null}
+  <Notice
+    tone={history.is_cut_short ? 'high' : 'neutral'}
+    title="History {history.is_cut_short ? 'is' : 'was'} cut short by the disk"
+  >
+    Its oldest readings were deleted to keep room for the buffers, last at {formatDateTime(history.cut_short_ms)}.
+    {#if history.is_cut_short}
+      The disk has room for {formatBytes(history.room_bytes ?? history.bytes)} of the
+      {formatBytes(history.capacity_bytes)} allowed. Free some space, or lower the limit in Setup.
+    {/if}
   </Notice>
 {/if}
 {#if store.lost_values > 0}

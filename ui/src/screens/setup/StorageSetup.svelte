@@ -1,12 +1,14 @@
 <script lang="ts">
   import { untrack } from 'svelte';
   import Field from '$components/Field.svelte';
+  import Notice from '$components/Notice.svelte';
   import type { Buffers } from '$generated/Buffers';
   import type { HistoryForm } from '$generated/HistoryForm';
   import { formatBytes, formatDateTime } from '$lib/format';
   import { invoke } from '$lib/invoke';
   import { poll } from '$lib/poll.svelte';
   import { editedForm } from './form';
+  import { DEFAULT_DAYS, DEFAULT_MB, historyFit } from './historyFit';
   import { Section } from './section.svelte';
   import SettingsCard from './SettingsCard.svelte';
   import SettingsPage from './SettingsPage.svelte';
@@ -23,6 +25,9 @@
   );
   const form = $derived(section.fields);
   const buffers = poll(() => invoke<Buffers>('view_buffers'), 2000);
+  const fit = $derived(
+    buffers.value && historyFit(form, buffers.value.history, buffers.value.estimated_history_bytes_per_day),
+  );
 
   const facts = $derived.by((): [string, string][] => {
     if (!buffers.value) return [];
@@ -49,7 +54,7 @@
       step="any"
       min="0"
       unit="days"
-      placeholder="30"
+      placeholder={String(DEFAULT_DAYS)}
       hint="0 keeps none."
       bind:value={form.keep_days}
     />
@@ -59,8 +64,17 @@
       step="any"
       min="1"
       unit="MB"
-      placeholder="10240"
+      placeholder={String(DEFAULT_MB)}
       bind:value={form.max_mb}
     />
+    {#if fit}
+      <div class="fit"><Notice tone={fit.fallsShort ? 'medium' : 'neutral'} title={fit.title}>{fit.text}</Notice></div>
+    {/if}
   </SettingsCard>
 </SettingsPage>
+
+<style>
+  .fit {
+    grid-column: 1 / -1;
+  }
+</style>

@@ -29,6 +29,7 @@
     ZONES,
   } from './exporting';
   import ExportProgress from './ExportProgress.svelte';
+  import MissingNotice from './MissingNotice.svelte';
   import type { Period } from './period';
   import { parseRange, TIME_HINT } from './range';
 
@@ -107,7 +108,8 @@
 <Dialog title="Export to CSV" width={600} onclose={close} onsubmit={() => (saved ? onclose() : saving.run(save))}>
   {#if saved}
     <EmptyState icon={FileCheck} title="Saved {plural(saved.rows, 'row')}" text={saved.path} />
-    {#if saved.rows === 0}
+    <MissingNotice missing={saved.missing} title="The file is not complete" />
+    {#if saved.rows === 0 && saved.missing.notes.length === 0}
       <Notice tone="neutral">Nothing was recorded for that choice. Try a wider range, or other machines.</Notice>
     {:else if saved.rows >= EXCEL_ROWS && format !== 'plain'}
       <Notice tone="medium">

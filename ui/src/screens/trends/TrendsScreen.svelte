@@ -12,6 +12,7 @@
   import ExportDialog from './ExportDialog.svelte';
   import Legend from './Legend.svelte';
   import { bandsOf } from './lines';
+  import MissingNotice from './MissingNotice.svelte';
   import { DAY, HOUR, MINUTE, momentAt } from './period';
   import SavedViews from './SavedViews.svelte';
   import TagPicker from './TagPicker.svelte';
@@ -82,6 +83,7 @@
         {fetched.error ?? 'History is slow to answer, so what is drawn may be out of date.'}
       </Notice>
     {/if}
+    <MissingNotice missing={trend?.missing} title="Part of this range is missing" />
     <div class="panes">
       <div class="card pane">
         <TrendChart {bands} marks={fetched.value?.marks ?? []} {period} {cursor} {note} bind:hover bind:width />

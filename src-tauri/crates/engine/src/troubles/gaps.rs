@@ -7,7 +7,7 @@ use floorwatch_model::Stamp;
 use super::NEARLY_FULL;
 use crate::gateway::Gateway;
 
-/// The wall clock gaining or losing this much on the steady one. History breaks its lines at twice that.
+/// The wall clock gaining or losing this much on the steady one.
 const LEAP_MS: i64 = 30_000;
 
 /// What one check finds.
@@ -20,10 +20,11 @@ struct Sighting {
     buffers: HashMap<u32, Buffer>,
 }
 
-/// Changes whenever readings are lost on this PC.
+/// Changes whenever readings are lost on this PC, or history breaks its lines, as it does after a freeze.
 #[derive(Debug, Clone, Default, PartialEq)]
 struct Losses {
     values: u64,
+    history_gaps: u64,
     damaged_files: [Option<String>; 2],
 }
 
@@ -94,7 +95,8 @@ impl Sighting {
         Self {
             at: Stamp::now(),
             losses: Losses {
-                values: store.lost_values + store.history_lost_values + history.lost_values,
+                values: store.lost_values + history.lost_values,
+                history_gaps: history.gaps,
                 damaged_files: [store.damage_notice, history.set_aside],
             },
             keeps_history: gateway.grace.lock().keeps_history(),
@@ -122,6 +124,7 @@ mod tests {
     #[test]
     fn a_loss_counts_once_it_has_stopped() {
         assert_eq!(ends([0, 5, 9, 9, 9], |now, lost| now.losses.values = lost), [false, false, false, true, false]);
+        assert_eq!(ends([1, 1, 1], |now, gaps| now.losses.history_gaps = gaps), [false, true, false]);
     }
 
     #[test]

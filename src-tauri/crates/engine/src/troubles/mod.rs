@@ -39,10 +39,10 @@ pub(crate) struct Troubles {
 
 impl Troubles {
     /// The counts of losses outlive a restart, and what an earlier run lost is no news.
-    pub(crate) fn since(store: &StoreHealth, history: &HistoryHealth) -> Self {
+    pub(crate) fn since(store: &StoreHealth) -> Self {
         Self {
             stored_lost: store.lost_values - store.lost_before_start,
-            history_lost: store.history_lost_values + history.lost_values,
+            history_lost: store.history_lost_values,
             abandoned: store.abandoned.values + store.abandoned.events,
             crashes: 0,
             panics: panics::counts(),
@@ -67,15 +67,17 @@ impl Troubles {
         let (store, history) = (gateway.store.health(), gateway.history.health());
         let low = store.free_disk_bytes.filter(|&free| free < LOW_DISK_BYTES);
         report(Trouble::DiskLow, "", low.map(|free| format!("{} MB are free.", free >> 20)));
+        report(Trouble::DiskLow, "history", cut_short(&history));
         let damage = news(&mut self.damage_notice, store.damage_notice);
         report(Trouble::StorageFailed, "", damage.or(store.write_error));
-        let damage = news(&mut self.damaged_history, history.set_aside)
-            .map(|file| format!("The database was damaged, and a new one was started. The old one is {file}."));
+        let damage = news(&mut self.damaged_history, history.set_aside).map(|file| {
+            format!("The database was damaged. {} The old one is {file}.", history.salvaged.unwrap_or_default())
+        });
         report(Trouble::StorageFailed, "history", damage.or(history.error));
 
         let lost = grown(&mut self.stored_lost, store.lost_values);
         report(Trouble::DataDropped, "", lost.map(|count| format!("{count} values could not be stored.")));
-        let lost = grown(&mut self.history_lost, store.history_lost_values + history.lost_values);
+        let lost = grown(&mut self.history_lost, store.history_lost_values);
         report(Trouble::DataDropped, "history", lost.map(|count| format!("{count} values did not reach the history.")));
         let lost = grown(&mut self.abandoned, store.abandoned.values + store.abandoned.events);
         report(
@@ -120,6 +122,12 @@ fn grown(seen: &mut u64, count: u64) -> Option<u64> {
 fn news(seen: &mut Option<String>, damage: Option<String>) -> Option<String> {
     let new = damage.filter(|damage| seen.as_ref() != Some(damage))?;
     Some(seen.insert(new).clone())
+}
+
+fn cut_short(history: &HistoryHealth) -> Option<String> {
+    let room_mb = history.room_bytes.unwrap_or(history.bytes) >> 20;
+    let detail = || format!("The oldest history is being deleted early: the disk has room for {room_mb} MB of it.");
+    history.is_cut_short.then(detail)
 }
 
 fn refusal(configuration: &Configuration) -> Option<String> {

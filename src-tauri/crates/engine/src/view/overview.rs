@@ -48,6 +48,8 @@ pub struct Buffers {
     pub uplinks: Vec<UplinkStatus>,
     pub store: StoreHealth,
     pub history: HistoryHealth,
+    /// From the configuration, for use until history has measured its growth.
+    pub estimated_history_bytes_per_day: u64,
     /// What recent edits will delete, and when, as sentences.
     pub pending_deletions: Vec<String>,
 }
@@ -83,6 +85,7 @@ impl Engine {
             uplinks: self.gateway.uplink_statuses(),
             store: self.gateway.store.health(),
             history: self.history().health(),
+            estimated_history_bytes_per_day: floorwatch_history::estimated_bytes_per_day(&self.site()),
             pending_deletions: self.gateway.pending_deletions().into_iter().map(|deletion| deletion.notice).collect(),
         }
     }

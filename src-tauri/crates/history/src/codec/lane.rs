@@ -54,9 +54,9 @@ pub(crate) fn encode_times(times: impl Iterator<Item = i64>, out: &mut Vec<u8>) 
     encode(DataType::Int64, &mut cells, out);
 }
 
-pub(crate) fn decode_times(bytes: &[u8]) -> Result<Vec<i64>, Damaged> {
-    let (mut from, mut cells) = (Cursor(bytes), Vec::new());
-    decode(DataType::Int64, from.varint()? as usize, &mut from, &mut cells)?;
+pub(crate) fn decode_times(from: &mut Cursor) -> Result<Vec<i64>, Damaged> {
+    let mut cells = Vec::new();
+    decode(DataType::Int64, from.varint()? as usize, from, &mut cells)?;
     Ok(cells.into_iter().map(|cell| cell as i64).collect())
 }
 

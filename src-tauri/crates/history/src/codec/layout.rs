@@ -32,6 +32,10 @@ impl Layout {
         self.starts.windows(2).enumerate().map(|(index, ends)| (index + 1, ends[0]..ends[1]))
     }
 
+    pub fn tags_at(&self, place: usize) -> Range<usize> {
+        self.starts[place - 1]..self.starts[place]
+    }
+
     /// The place of a tag's block, and how many tags come before it there.
     pub fn locate(&self, tag: usize) -> (usize, usize) {
         let place = self.starts.partition_point(|&start| start <= tag);

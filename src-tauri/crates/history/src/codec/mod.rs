@@ -7,10 +7,12 @@ mod bytes;
 mod lane;
 mod layout;
 mod run;
+mod seal;
 mod summary;
 
 pub(crate) use bytes::{Cursor, Damaged, Packer, Unpacker};
 pub(crate) use lane::{decode_times, encode_times, order_key, raw_f64};
 pub(crate) use layout::Layout;
 pub(crate) use run::{Run, RunWriter};
+pub(crate) use seal::{Fingerprint, Seal, fingerprint, summary_seal};
 pub(crate) use summary::{Slot, SlotsWriter, decode_slots};

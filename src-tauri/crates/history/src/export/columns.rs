@@ -6,15 +6,19 @@ use std::sync::Arc;
 
 use floorwatch_model::{Group, LINK_TAG_NAME, Source, TagSchema};
 
-use super::replay::{ByAddress, Event, Replay, Round};
+use super::replay::{ByAddress, Event, Replay};
 use super::rows::put_value;
 use super::selection::{elements, label};
 use super::sheet::Sheet;
 use super::{ExportError, ExportSelection, TimeRange};
-use crate::error::Result;
-use crate::read::{Archive, LONGEST_CHUNK_MS, SET_BACK_MS};
+use crate::error::{Result, unless_damaged};
+use crate::read::{Archive, Cause, LONGEST_CHUNK_MS, Round, SET_BACK_MS};
 
 const EXCEL_COLUMNS: usize = 16_384;
+/// Where a range has an open end, a longer run of empty rows is cut to its first. A wrong clock can leap by years.
+const MOST_EMPTY_ROWS: i64 = 10_000;
+/// No value is taken to hold through a longer time in which nothing at all was recorded.
+const LONGEST_SILENCE_MS: i64 = 31 * 86_400_000;
 
 /// A tag whose unit changed has a column for each unit.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -83,7 +87,14 @@ pub(super) fn write(
     let columns = columns.into_iter().zip(0..).collect();
     let mut grid =
         Grid { sheet, range, step_ms, columns, held, read_ms, devices, places: ByAddress::new(), clock: None };
-    replay.stored(&rounds, control, &mut |event| grid.visit(event))?;
+    replay.stored(&rounds, control, &mut |event| {
+        if let Event::Group(group) = &event
+            && grid.lacks_columns(&group.source, selection)
+        {
+            archive.note(Cause::Damage, Some(&group.source.device), range.start(), range.end());
+        }
+        grid.visit(event)
+    })?;
     if with_tail { replay.tail(&mut |event| grid.visit(event)) } else { Ok(()) }
 }
 
@@ -94,7 +105,7 @@ fn rounds_to_read(
     selection: &ExportSelection,
     range: TimeRange,
 ) -> Result<(Vec<Round>, bool)> {
-    let mut rounds = replay.rounds()?;
+    let mut rounds = replay.tables.rounds(&(range.start()..range.end()))?;
     let mut tail = archive.tail.iter().flat_map(|entry| entry.groups());
     let tail_matters = archive.until_ms < range.end() || tail.any(|group| group.ts_ms < range.end());
     let past_the_end = rounds.iter().rposition(|round| round.first_ms < range.end()).map_or(0, |last| last + 1);
@@ -102,34 +113,51 @@ fn rounds_to_read(
     if !with_tail {
         rounds.truncate(past_the_end + 1);
     }
-    let start = rounds.iter().find(|round| round.last_ms >= range.start()).map_or(i64::MAX, |round| round.id);
+    let start = rounds.iter().find(|round| round.last_ms >= range.start()).map_or(i64::MAX, |round| round.first_chunk);
     let mut first = start;
     for (&device, name) in &replay.devices {
-        let Some(number) = replay.tables.last_before(device, start)? else { continue };
-        // The link is reported only when it changes, which may be months back, and no column waits for it.
-        let wanted = |tag: &str| selection.takes(name, tag) && (tag != LINK_TAG_NAME || names_link(selection));
-        first = replay.tables.lead_in(device, number + 1, wanted)?.map_or(first, |chunk| first.min(chunk.round));
+        let Some(number) = unless_damaged(replay.tables.last_before(device, start))? else {
+            if range.from_ms.is_some() {
+                archive.note(Cause::Damage, Some(name), i64::MIN, range.start());
+            }
+            continue;
+        };
+        let Some(number) = number else { continue };
+        let wanted = |tag: &str| is_column(selection, name, tag);
+        let reports = replay.tables.last_reports(device, number.saturating_add(1), wanted)?;
+        first = reports.chunks.last().map_or(first, |chunk| first.min(chunk.id));
+        if let Some((from_ms, _)) = reports.lost {
+            archive.note(Cause::Damage, Some(name), from_ms, range.start());
+        }
     }
-    rounds.retain(|round| round.id >= first);
+    rounds.retain(|round| round.last_chunk >= first);
     Ok((rounds, with_tail))
 }
 
-fn names_link(selection: &ExportSelection) -> bool {
-    selection.tags.iter().chain(selection.picks.iter().map(|pick| &pick.tag)).any(|tag| tag == LINK_TAG_NAME)
+/// The link is reported only when it changes, which may be months back, so it is left out unless it is named.
+fn is_column(selection: &ExportSelection, device: &str, tag: &str) -> bool {
+    let mut named = selection.tags.iter().chain(selection.picks.iter().map(|pick| &pick.tag));
+    selection.takes(device, tag) && (tag != LINK_TAG_NAME || named.any(|named| named == tag))
 }
 
 /// The tags that each device had in the range. Picks keep their order.
 fn columns(archive: &Archive, replay: &Replay, selection: &ExportSelection, rounds: &[Round]) -> Result<Vec<Column>> {
     let mut used = Vec::new();
     if let Some((first, last)) = rounds.first().zip(rounds.last()) {
-        let select = "SELECT DISTINCT device, schema FROM chunks WHERE id BETWEEN ? AND ? AND schema IS NOT NULL";
-        let mut select = replay.tables.sql.prepare(select)?;
-        for row in select.query_map((first.first_chunk, last.last_chunk), |row| <(i64, i64)>::try_from(row))? {
-            let (device, schema) = row?;
-            if let Some(name) = replay.devices.get(&device) {
-                used.push((name.clone(), replay.tables.shape(schema)?.schema.clone()));
+        let select = "SELECT min(id), max(id) FROM chunks WHERE id BETWEEN ? AND ? AND schema IS NOT NULL
+                      GROUP BY device, schema ORDER BY 1";
+        let tables = &replay.tables;
+        let ends = tables.readable(select, (first.first_chunk, last.last_chunk), |row| <(i64, i64)>::try_from(row))?;
+        // Either end will do, so that one damaged chunk costs no column.
+        for id in ends.into_iter().flat_map(<[i64; 2]>::from) {
+            if let Some(chunk) = tables.chunk_by_id(id)?
+                && let Some(name) = replay.devices.get(&chunk.device)
+                && let Some(shape) = unless_damaged(tables.shape_of(&chunk))?
+            {
+                used.push((name.clone(), shape.schema.clone()));
             }
         }
+        used.dedup_by(|a, b| a.0 == b.0 && Arc::ptr_eq(&a.1, &b.1));
     }
     let mut sources = HashSet::new();
     let tail = archive.tail.iter().flat_map(|entry| entry.groups()).map(|group| &group.source);
@@ -138,8 +166,7 @@ fn columns(archive: &Archive, replay: &Replay, selection: &ExportSelection, roun
     used.sort_by(|a, b| a.0.cmp(&b.0));
     let (mut columns, mut seen) = (Vec::new(), HashSet::new());
     for (device, schema) in &used {
-        let tags = selection.indices(device, schema).into_iter().map(|index| &schema.tags[index]);
-        for tag in tags.filter(|tag| tag.name != LINK_TAG_NAME || names_link(selection)) {
+        for tag in schema.tags.iter().filter(|tag| is_column(selection, device, &tag.name)) {
             let taken = elements(tag.array_len).filter(|&element| selection.takes_element(device, &tag.name, element));
             columns.extend(taken.map(|element| Column::of(device, tag, element)).filter(|c| seen.insert(c.clone())));
         }
@@ -179,15 +206,22 @@ impl Grid<'_, '_> {
     /// other columns' later values. So a short step back counts only if the tag's or the gateway's own time `goes_back`.
     fn advance(&mut self, at_ms: i64, goes_back: bool) -> Result<(), ExportError> {
         let lateness_ms = if goes_back { SET_BACK_MS } else { LONGEST_CHUNK_MS };
-        let running = self.clock.filter(|&(latest_ms, _)| at_ms >= latest_ms - lateness_ms);
+        let running = self.clock.filter(|&(latest_ms, _)| at_ms >= latest_ms.saturating_sub(lateness_ms));
         let (latest_ms, mut row_ms) = running.unwrap_or_else(|| (at_ms, self.first_row_from(at_ms)));
-        while row_ms < at_ms.min(self.range.end()) {
+        if at_ms.saturating_sub(latest_ms) > LONGEST_SILENCE_MS {
+            self.held.iter_mut().for_each(Vec::clear);
+        }
+        let end_ms = at_ms.min(self.range.end());
+        let is_skipped = (self.range.from_ms.is_none() || self.range.to_ms.is_none())
+            && end_ms.saturating_sub(row_ms) / self.step_ms > MOST_EMPTY_ROWS
+            && self.held.iter().all(Vec::is_empty);
+        while row_ms < end_ms {
             self.sheet.time(Some(row_ms));
             for field in &self.held {
                 if field.is_empty() { self.sheet.style.blank(&mut self.sheet.fields) } else { self.sheet.put(field) }
             }
             self.sheet.end_row()?;
-            row_ms += self.step_ms;
+            row_ms += self.step_ms * if is_skipped { (end_ms - row_ms - 1) / self.step_ms + 1 } else { 1 };
         }
         self.clock = Some((latest_ms.max(at_ms), row_ms));
         Ok(())
@@ -197,6 +231,17 @@ impl Grid<'_, '_> {
     fn first_row_from(&self, at_ms: i64) -> i64 {
         let start_ms = at_ms.max(self.range.start());
         start_ms + (-start_ms - self.sheet.offset_ms(start_ms)).rem_euclid(self.step_ms)
+    }
+
+    /// True, once for each source, where damage hid some of its tags when the columns were chosen.
+    fn lacks_columns(&self, source: &Arc<Source>, selection: &ExportSelection) -> bool {
+        let lacks = |tag: &TagSchema| {
+            let mut taken =
+                elements(tag.array_len).filter(|&at| selection.takes_element(&source.device, &tag.name, at));
+            is_column(selection, &source.device, &tag.name)
+                && taken.any(|element| !self.columns.contains_key(&Column::of(&source.device, tag, element)))
+        };
+        !self.places.contains(source) && source.schema.tags.iter().any(lacks)
     }
 
     fn places_of(&mut self, source: &Arc<Source>) -> Places {

@@ -1,6 +1,6 @@
 //! A row per tag, with its latest value.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use floorwatch_model::{DataType, Group, Quality, Reading};
 
@@ -10,7 +10,7 @@ use super::selection::{elements, label};
 use super::sheet::Sheet;
 use super::{ExportError, ExportSelection};
 use crate::error::Result;
-use crate::read::Archive;
+use crate::read::{Archive, Cause};
 
 /// One tag, or one element of an array, as it stands.
 #[derive(Debug, Clone, PartialEq)]
@@ -49,15 +49,23 @@ pub(super) fn write_last_recorded(
     sheet: &mut Sheet,
 ) -> Result<(), ExportError> {
     let mut replay = Replay::new(archive, selection)?;
+    let mut devices: BTreeMap<_, (_, Vec<_>)> =
+        replay.devices.iter().map(|(&id, name)| (name.clone(), (Some(id), Vec::new()))).collect();
+    for group in archive.tail.iter().flat_map(|entry| entry.groups()) {
+        if selection.takes_device(&group.source.device) {
+            devices.entry(group.source.device.clone()).or_default().1.push(group);
+        }
+    }
+    archive.release()?;
     sheet.header(HEADER);
-    for (device, schemas) in archive.catalogue()?.iter().filter(|(device, _)| selection.takes_device(device)) {
-        let stored = recent_groups(&mut replay, selection, device)?;
-        let tail = archive.tail.iter().flat_map(|entry| entry.groups()).filter(|group| group.source.device == *device);
-        let mut latest = HashMap::new();
-        for group in stored.iter().chain(tail) {
+    for (device, (id, tail)) in &devices {
+        let stored = archive
+            .briefly(|| id.map_or(Ok(Vec::new()), |id| recent_groups(archive, &mut replay, selection, id, device)))?;
+        let (mut latest, groups) = (HashMap::new(), || stored.iter().chain(tail.iter().copied()));
+        for group in groups() {
             latest.extend(group.iter().map(|reading| (&reading.tag.name, (group, reading))));
         }
-        let present = schemas.first().into_iter().flat_map(|schema| &schema.tags);
+        let present = groups().last().into_iter().flat_map(|group| &group.source.schema.tags);
         for &(group, reading) in
             present.filter(|tag| selection.takes(device, &tag.name)).filter_map(|tag| latest.get(&tag.name))
         {
@@ -68,14 +76,29 @@ pub(super) fn write_last_recorded(
 }
 
 /// Oldest first: the stored groups that hold some tag's last reading.
-fn recent_groups(replay: &mut Replay, selection: &ExportSelection, name: &str) -> Result<Vec<Group>> {
-    let Some(device) = replay.tables.device_id(name)? else { return Ok(Vec::new()) };
-    let Some(mut end) = replay.tables.last_before(device, i64::MAX)? else { return Ok(Vec::new()) };
-    end += i64::from(replay.tables.chunk(device, end)?.is_some_and(|last| last.schema.is_some()));
+fn recent_groups(
+    archive: &Archive,
+    replay: &mut Replay,
+    selection: &ExportSelection,
+    device: i64,
+    name: &str,
+) -> Result<Vec<Group>> {
+    let newest = replay.tables.chunk_before(device, i64::MAX)?;
+    if replay.tables.has_lost_newest(device, newest.as_ref())? {
+        archive.note(Cause::Damage, Some(name), newest.map_or(i64::MIN, |chunk| chunk.last_ms), archive.until_ms);
+        return Ok(Vec::new());
+    }
+    let Some(newest) = newest else { return Ok(Vec::new()) };
+    let end = newest.number + i64::from(newest.schema.is_some());
+    let reports = replay.tables.last_reports(device, end, |tag| selection.takes(name, tag))?;
+    if let Some((from_ms, to_ms)) = reports.lost {
+        archive.note(Cause::Damage, Some(name), from_ms, to_ms.min(newest.last_ms));
+    }
     let (mut groups, mut seen) = (Vec::new(), HashSet::new());
-    for chunk in replay.tables.last_reports(device, end, |tag| selection.takes(name, tag))? {
+    for chunk in &reports.chunks {
+        let Some(found) = replay.groups(chunk)? else { break };
         let has_news = |group: &Group| group.iter().filter(|reading| seen.insert(reading.tag.name.clone())).count() > 0;
-        groups.extend(replay.groups(chunk)?.into_iter().rev().filter(has_news));
+        groups.extend(found.into_iter().rev().filter(has_news));
     }
     groups.reverse();
     Ok(groups)

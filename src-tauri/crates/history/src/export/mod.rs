@@ -26,6 +26,7 @@ pub use sheet::CsvStyle;
 use sheet::Sheet;
 pub use time::{TimeError, TimeRange, parse_step};
 
+pub use crate::read::Missing;
 use crate::{Archive, History, HistoryError};
 
 #[derive(Debug, thiserror::Error)]
@@ -123,6 +124,7 @@ pub struct ExportProgress {
 pub struct ExportSaved {
     pub path: String,
     pub rows: u64,
+    pub missing: Missing,
 }
 
 impl Control {
@@ -143,35 +145,38 @@ impl Control {
     }
 }
 
-/// A request that is refused writes nothing.
+/// Writes all that can be read, and names the rest. A request that is refused writes nothing.
 pub fn write(
     origin: &Origin,
     request: &ExportRequest,
     out: &mut dyn Write,
     control: &Control,
-) -> Result<(), ExportError> {
+) -> Result<Missing, ExportError> {
     let ExportRequest { content, selection, range, style } = request;
     range.check().map_err(|cause| ExportError::Refused(cause.to_string()))?;
-    let checked_archive = || -> Result<Archive, ExportError> {
-        let archive = origin.archive()?;
-        selection.check(&selection::known(archive.catalogue()?, origin.configured))?;
-        Ok(archive)
-    };
     let mut sheet = Sheet::new(out, *style, control);
-    match (*content, &origin.running) {
-        (ExportContent::Readings, _) => rows::write(&checked_archive()?, selection, *range, &mut sheet)?,
-        (ExportContent::Columns { step_ms }, _) => {
-            columns::write(&checked_archive()?, selection, *range, step_ms, &mut sheet)?;
-        }
+    let missing = match (*content, &origin.running) {
         (ExportContent::Alarms, _) => journal::write(origin, selection, *range, &mut sheet)?,
         (ExportContent::Current, Some(running)) => {
-            current::write_live((running.current_values)(), selection, &mut sheet)?
+            current::write_live((running.current_values)(), selection, &mut sheet)?;
+            Missing::default()
         }
-        (ExportContent::Current, None) => current::write_last_recorded(&checked_archive()?, selection, &mut sheet)?,
-    }
+        _ => {
+            let archive = origin.archive()?;
+            if !archive.is_unreadable() {
+                selection.check(&selection::known(archive.catalogue()?, origin.configured))?;
+            }
+            match *content {
+                ExportContent::Columns { step_ms } => columns::write(&archive, selection, *range, step_ms, &mut sheet)?,
+                ExportContent::Current => current::write_last_recorded(&archive, selection, &mut sheet)?,
+                _ => rows::write(&archive, selection, *range, &mut sheet)?,
+            }
+            archive.missing(&(range.start()..range.end()))?
+        }
+    };
     sheet.flush()?;
     control.reach(1.0);
-    Ok(())
+    Ok(missing)
 }
 
 /// The file appears whole or not at all, and until then any file of that name stays as it was.
@@ -182,8 +187,8 @@ pub fn save(
     control: &Control,
 ) -> Result<ExportSaved, ExportError> {
     let mut file = WholeFile::create(path)?;
-    write(origin, request, &mut file, control)?;
+    let missing = write(origin, request, &mut file, control)?;
     control.proceed()?;
     file.finish()?;
-    Ok(ExportSaved { path: path.display().to_string(), rows: control.progress().rows })
+    Ok(ExportSaved { path: path.display().to_string(), rows: control.progress().rows, missing })
 }

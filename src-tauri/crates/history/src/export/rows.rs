@@ -31,8 +31,8 @@ pub(super) fn write(
 ) -> Result<(), ExportError> {
     let (style, control, times) = (sheet.style, sheet.control, range.start()..range.end());
     let mut replay = Replay::new(archive, selection)?;
-    let mut rounds = replay.rounds()?;
-    rounds.retain(|round| round.last_ms >= times.start && round.first_ms < times.end);
+    let mut rounds = replay.tables.rounds(&times)?;
+    rounds.retain(|round| round.overlaps(&times));
     sheet.header(HEADER);
     let (mut devices, mut schemas) = (ByAddress::new(), ByAddress::new());
     let mut visit = |event: Event| {

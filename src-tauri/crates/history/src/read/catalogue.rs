@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
 use super::Archive;
-use crate::error::Result;
+use crate::error::{Result, unless_damaged};
 use crate::trend::TrendTag;
 
 /// Each device's schemas, newest first.
@@ -57,12 +57,12 @@ impl Archive {
             }
         }
         let tables = self.tables()?;
-        let mut select = tables.sql.prepare(
-            "SELECT name, schema FROM device_schemas JOIN devices ON id = device ORDER BY last_round DESC, schema DESC",
-        )?;
-        for row in select.query_map([], |row| <(String, i64)>::try_from(row))? {
-            let (device, schema) = row?;
-            catalogue.entry(device).or_default().push(tables.shape(schema)?.schema.clone());
+        let devices = tables.devices()?;
+        let select = "SELECT device, schema FROM device_schemas ORDER BY last_round DESC, schema DESC";
+        for (device, schema) in tables.readable(select, [], |row| <(i64, i64)>::try_from(row))? {
+            let Some(name) = devices.get(&device) else { continue };
+            let shape = unless_damaged(tables.shape(schema))?;
+            catalogue.entry(name.clone()).or_default().extend(shape.map(|shape| shape.schema.clone()));
         }
         Ok(catalogue)
     }

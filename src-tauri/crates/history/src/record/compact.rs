@@ -7,10 +7,10 @@ use floorwatch_model::{Group, Schema, varint};
 use rusqlite::{Connection, OptionalExtension};
 
 use super::pending::Entry;
-use crate::codec::{Layout, Packer, RunWriter, encode_times};
+use crate::codec::{Fingerprint, Layout, Packer, RunWriter, Seal, encode_times, fingerprint};
 use crate::database::{TIMES_PLACE, block_id};
 use crate::error::Result;
-use crate::read::{LONGEST_CHUNK_MS, SET_BACK_MS};
+use crate::read::{LONGEST_CHUNK_MS, SET_BACK_MS, Tables};
 
 /// Mirrors the file, so it is thrown away when a transaction fails.
 pub(super) struct Compactor {
@@ -23,7 +23,7 @@ struct Device {
     next_number: i64,
     /// Its last chunk is not a pause.
     holding: bool,
-    schema: Option<(Arc<Schema>, i64)>,
+    schema: Option<(Arc<Schema>, (i64, Fingerprint))>,
 }
 
 struct Round<'a> {
@@ -33,50 +33,61 @@ struct Round<'a> {
 
 impl Compactor {
     pub fn load(sql: &Connection) -> Result<Self> {
-        let mut statement = sql.prepare(
-            "SELECT name, devices.id, coalesce(number + 1, summarised), schema IS NOT NULL FROM devices
-             LEFT JOIN chunks ON device = devices.id AND number = (SELECT max(number) FROM chunks WHERE device = devices.id)",
-        )?;
-        let devices = statement.query_map([], |row| {
-            Ok((row.get(0)?, Device { id: row.get(1)?, next_number: row.get(2)?, holding: row.get(3)?, schema: None }))
-        })?;
-        Ok(Self { devices: devices.collect::<Result<_, _>>()?, packer: Packer::new()? })
+        let (tables, mut devices) = (Tables::new(sql)?, HashMap::new());
+        for (id, name) in tables.devices()? {
+            let next = "SELECT coalesce(max(number) + 1, (SELECT summarised FROM devices WHERE id = ?1), 0) FROM chunks
+                        WHERE device = ?1";
+            let next_number: i64 = sql.prepare_cached(next)?.query_row([id], |row| row.get(0))?;
+            let newest = tables.chunk_before(id, i64::MAX)?;
+            // A lost chunk's number is not used again, so that readers find the gap.
+            let is_lost = tables.has_lost_newest(id, newest.as_ref())?;
+            let holding = is_lost || newest.is_some_and(|chunk| chunk.schema.is_some());
+            devices.insert(name, Device { id, next_number: next_number + i64::from(is_lost), holding, schema: None });
+        }
+        Ok(Self { devices, packer: Packer::new()? })
     }
 
-    pub fn write(&mut self, sql: &Connection, entries: &[Arc<Entry>], age_ms: i64) -> Result<()> {
+    /// Call after pruning, which may have deleted some.
+    pub fn forget_schemas(&mut self) {
+        self.devices.values_mut().for_each(|device| device.schema = None);
+    }
+
+    /// It calls `beat` as it goes.
+    pub fn write(&mut self, sql: &Connection, entries: &[Arc<Entry>], age_ms: i64, beat: &dyn Fn()) -> Result<()> {
         let (mut round, mut first_ms, mut last_ms) = (Vec::new(), 0, 0);
         for entry in entries {
             if let Entry::Pause { at_ms, spared } = &**entry {
-                self.write_round(sql, std::mem::take(&mut round), age_ms)?;
+                self.write_round(sql, std::mem::take(&mut round), age_ms, beat)?;
                 self.write_pause(sql, *at_ms, spared, age_ms)?;
             }
             for group in entry.groups() {
                 let at_ms = group.ts_ms;
                 if at_ms < last_ms - SET_BACK_MS || at_ms > first_ms + LONGEST_CHUNK_MS {
-                    self.write_round(sql, std::mem::take(&mut round), age_ms)?;
+                    self.write_round(sql, std::mem::take(&mut round), age_ms, beat)?;
                 }
                 (first_ms, last_ms) =
                     if round.is_empty() { (at_ms, at_ms) } else { (first_ms.min(at_ms), last_ms.max(at_ms)) };
                 round.push(group);
             }
         }
-        self.write_round(sql, round, age_ms)
+        self.write_round(sql, round, age_ms, beat)
     }
 
     fn write_pause(&mut self, sql: &Connection, at_ms: i64, spared: &[String], age_ms: i64) -> Result<()> {
         let paused = self.devices.iter_mut().filter(|(name, device)| device.holding && !spared.contains(name));
-        let paused: Vec<_> = paused.map(|(_, device)| device).collect();
+        let paused: Vec<_> = paused.collect();
         if paused.is_empty() {
             return Ok(());
         }
         let round = Round::begin(sql, (at_ms, at_ms), age_ms)?;
-        for device in paused {
-            round.add_chunk(device, None, (at_ms, at_ms))?;
+        for (name, device) in paused {
+            let seal = round.add_chunk(name, device, None, (at_ms, at_ms))?;
+            write_times(sql, &mut self.packer, &seal, [at_ms].into_iter())?;
         }
         round.end()
     }
 
-    fn write_round(&mut self, sql: &Connection, groups: Vec<&Group>, age_ms: i64) -> Result<()> {
+    fn write_round(&mut self, sql: &Connection, groups: Vec<&Group>, age_ms: i64, beat: &dyn Fn()) -> Result<()> {
         if groups.is_empty() {
             return Ok(());
         }
@@ -88,8 +99,9 @@ impl Compactor {
         let (mut runs, mut last_schema) = (Vec::new(), None);
         for (name, groups) in by_device {
             if !self.devices.contains_key(name) {
-                sql.execute("INSERT INTO devices (name) VALUES (?)", [name])?;
-                let device = Device { id: sql.last_insert_rowid(), next_number: 0, holding: false, schema: None };
+                let id = self.devices.values().map(|device| device.id).max().unwrap_or(0) + 1;
+                sql.execute("INSERT INTO devices (id, name) VALUES (?, ?)", (id, name))?;
+                let device = Device { id, next_number: 0, holding: false, schema: None };
                 self.devices.insert(name.to_owned(), device);
             }
             let Some(device) = self.devices.get_mut(name) else { continue };
@@ -99,10 +111,14 @@ impl Compactor {
                 let schema_id = known.map_or_else(|| schema_id(sql, &mut self.packer, schema), |known| Ok(known.1))?;
                 last_schema = Some((schema.clone(), schema_id));
                 device.schema.clone_from(&last_schema);
-                sql.prepare_cached("INSERT OR REPLACE INTO device_schemas VALUES (?, ?, ?)")?
-                    .execute((device.id, schema_id, round.id))?;
-                let chunk = round.add_chunk(device, Some(schema_id), span(groups))?;
-                write_blocks(sql, &mut self.packer, chunk, groups, &mut runs)?;
+                sql.prepare_cached("INSERT OR REPLACE INTO device_schemas VALUES (?, ?, ?)")?.execute((
+                    device.id,
+                    schema_id.0,
+                    round.id,
+                ))?;
+                let mut seal = round.add_chunk(name, device, Some(schema_id), span(groups))?;
+                write_blocks(sql, &mut self.packer, &mut seal, groups, &mut runs)?;
+                beat();
             }
         }
         round.end()
@@ -116,12 +132,20 @@ impl<'a> Round<'a> {
         Ok(Self { sql, id: sql.prepare_cached(insert)?.insert((first_ms, last_ms, age_ms))? })
     }
 
-    fn add_chunk(&self, device: &mut Device, schema: Option<i64>, (first_ms, last_ms): (i64, i64)) -> Result<i64> {
+    /// Gives its seal, with no blocks yet.
+    fn add_chunk(
+        &self,
+        name: &str,
+        device: &mut Device,
+        schema: Option<(i64, Fingerprint)>,
+        (first_ms, last_ms): (i64, i64),
+    ) -> Result<Seal> {
         let mut insert = self.sql.prepare_cached("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?)")?;
-        let id = insert.insert((self.id, device.id, device.next_number, schema, first_ms, last_ms))?;
+        let (round, number) = (self.id, device.next_number);
+        let chunk = insert.insert((round, device.id, number, schema.map(|(id, _)| id), first_ms, last_ms))?;
         device.next_number += 1;
         device.holding = schema.is_some();
-        Ok(id)
+        Ok(Seal { chunk, round, device: device.id, number, device_name: name.to_owned(), schema, blocks: Vec::new() })
     }
 
     fn end(self) -> Result<()> {
@@ -134,7 +158,7 @@ impl<'a> Round<'a> {
 fn write_blocks(
     sql: &Connection,
     packer: &mut Packer,
-    chunk: i64,
+    seal: &mut Seal,
     groups: &[&Group],
     runs: &mut Vec<RunWriter>,
 ) -> Result<()> {
@@ -145,10 +169,7 @@ fn write_blocks(
             runs[reading.index].push(number, reading.tag, reading.value);
         }
     }
-    let mut insert = sql.prepare_cached("INSERT INTO blocks VALUES (?, ?)")?;
-    let (mut block, mut section, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
-    encode_times(groups.iter().map(|group| group.ts_ms), &mut block);
-    insert.execute((block_id(chunk, TIMES_PLACE), packer.pack(&block)?))?;
+    let (mut blocks, mut block, mut section, mut scratch) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (place, tags) in Layout::of(schema).blocks() {
         if runs[tags.clone()].iter().all(RunWriter::is_empty) {
             continue;
@@ -159,15 +180,31 @@ fn write_blocks(
             runs[index].finish(&schema.tags[index], &mut scratch, &mut section);
             varint::put_sized(&mut block, &section);
         }
-        insert.execute((block_id(chunk, place), packer.pack(&block)?))?;
+        let packed = packer.pack(&block)?;
+        seal.blocks.push((place, fingerprint(&packed)));
+        blocks.push((block_id(seal.chunk, place), packed));
     }
+    // In the order of their ids, which leaves the table's pages full.
+    write_times(sql, packer, seal, groups.iter().map(|group| group.ts_ms))?;
+    let mut insert = sql.prepare_cached("INSERT INTO blocks VALUES (?, ?)")?;
+    blocks.into_iter().try_for_each(|block| insert.execute(block).map(drop))?;
     Ok(())
 }
 
-fn schema_id(sql: &Connection, packer: &mut Packer, schema: &Schema) -> Result<i64> {
+fn write_times(sql: &Connection, packer: &mut Packer, seal: &Seal, times: impl Iterator<Item = i64>) -> Result<()> {
+    let mut block = Vec::new();
+    encode_times(times, &mut block);
+    seal.encode(&mut block);
+    let mut insert = sql.prepare_cached("INSERT INTO blocks VALUES (?, ?)")?;
+    insert.execute((block_id(seal.chunk, TIMES_PLACE), packer.pack(&block)?))?;
+    Ok(())
+}
+
+fn schema_id(sql: &Connection, packer: &mut Packer, schema: &Schema) -> Result<(i64, Fingerprint)> {
     let tags = packer.pack(&serde_json::to_vec(schema).map_err(std::io::Error::from)?)?;
     let known = sql.query_row("SELECT id FROM schemas WHERE tags = ?", [&tags], |row| row.get(0)).optional()?;
-    Ok(known.map_or_else(|| sql.prepare("INSERT INTO schemas (tags) VALUES (?)")?.insert([&tags]), Ok)?)
+    let id = known.map_or_else(|| sql.prepare("INSERT INTO schemas (tags) VALUES (?)")?.insert([&tags]), Ok)?;
+    Ok((id, fingerprint(&tags)))
 }
 
 fn same(a: &Arc<Schema>, b: &Arc<Schema>) -> bool {

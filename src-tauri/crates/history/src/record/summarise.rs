@@ -3,7 +3,8 @@
 use floorwatch_model::{DataType, varint};
 use rusqlite::Connection;
 
-use crate::codec::{Cursor, Packer, Run, SlotsWriter};
+use super::watch::Watch;
+use crate::codec::{Cursor, Damaged, Packer, Run, SlotsWriter, summary_seal};
 use crate::database::block_id;
 use crate::error::{HistoryError, Result};
 use crate::read::{Chunk, Tables};
@@ -11,7 +12,7 @@ use crate::read::{Chunk, Tables};
 const SPAN_MS: i64 = 3_600_000;
 
 /// Deals with the device's oldest finished span. False where there is none.
-pub(super) fn step(sql: &Connection, device: i64) -> Result<bool> {
+pub(super) fn step(sql: &Connection, device: i64, watch: &Watch) -> Result<bool> {
     let tables = Tables::new(sql)?;
     let mut number = sql.query_row(
         "SELECT max(summarised, coalesce((SELECT min(number) FROM chunks WHERE device = ?1), 0)) FROM devices WHERE id = ?1",
@@ -20,17 +21,18 @@ pub(super) fn step(sql: &Connection, device: i64) -> Result<bool> {
     )?;
     let mut span: Vec<Chunk> = Vec::new();
     loop {
-        let Some(chunk) = tables.chunk(device, number)? else { return Ok(false) };
-        let belongs =
-            |first: &Chunk| chunk.schema == first.schema && (0..SPAN_MS).contains(&(chunk.first_ms - first.first_ms));
-        if !span.first().is_none_or(belongs) {
+        let Some(chunk) = tables.chunk_from(device, number)? else { return Ok(false) };
+        let belongs = |first: &Chunk| {
+            chunk.schema == first.schema && (0..SPAN_MS).contains(&chunk.first_ms.saturating_sub(first.first_ms))
+        };
+        if span.first().is_some_and(|first| chunk.number > number || !belongs(first)) {
             break;
         }
+        number = chunk.number + 1;
         span.push(chunk);
-        number += 1;
     }
     if let Some(schema) = span[0].schema {
-        match summarise(&tables, schema, &span) {
+        match summarise(&tables, &span, watch) {
             Ok(blocks) => insert(sql, schema, &span, blocks)?,
             // With no summary, a trend reads the chunks, and tells of the damage.
             Err(HistoryError::DamagedPart) => tracing::warn!("part of the history file is damaged; check the disk"),
@@ -41,10 +43,13 @@ pub(super) fn step(sql: &Connection, device: i64) -> Result<bool> {
     Ok(true)
 }
 
-/// A summary's block has a section per tag, and in that a section per element.
-fn summarise(tables: &Tables, schema: i64, span: &[Chunk]) -> Result<Vec<(usize, Vec<u8>)>> {
-    let shape = tables.shape(schema)?;
-    let times = span.iter().map(|chunk| tables.times(chunk.id)).collect::<Result<Vec<_>>>()?;
+/// A summary's block has a section per tag, and in that a section per element. Even a block with no readings is
+/// written, so that a reader can tell it from one that is lost.
+fn summarise(tables: &Tables, span: &[Chunk], watch: &Watch) -> Result<Vec<(usize, Vec<u8>)>> {
+    let shape = tables.shape_of(&span[0])?;
+    if span.iter().any(Chunk::is_lost) {
+        return Err(Damaged.into());
+    }
     let (mut packer, mut run, mut blocks) = (Packer::new()?, Run::default(), Vec::new());
     for (place, tags) in shape.layout.blocks() {
         let tags = &shape.schema.tags[tags];
@@ -54,10 +59,8 @@ fn summarise(tables: &Tables, schema: i64, span: &[Chunk]) -> Result<Vec<(usize,
                 (0..elements).map(|_| SlotsWriter::new(tag.stored)).collect()
             })
             .collect();
-        let mut reported = false;
-        for (chunk, times) in span.iter().zip(&times) {
-            let Some(block) = tables.block(chunk.id, place)? else { continue };
-            reported = true;
+        for chunk @ Chunk { times, .. } in span {
+            let Some(block) = tables.block(chunk, place)? else { continue };
             let mut sections = Cursor(&block);
             for (tag, lanes) in tags.iter().zip(&mut lanes) {
                 run.decode(sections.section()?, tag, times.len())?;
@@ -66,9 +69,10 @@ fn summarise(tables: &Tables, schema: i64, span: &[Chunk]) -> Result<Vec<(usize,
                 }
             }
         }
-        if reported {
-            blocks.push((place, packer.pack(&sections(&lanes, |lanes| sections(lanes, encoded)))?));
-        }
+        let mut block = sections(&lanes, |lanes| sections(lanes, encoded));
+        block.extend(summary_seal(block_id(span[0].id, place), shape.fingerprint));
+        blocks.push((place, packer.pack(&block)?));
+        watch.beat();
     }
     Ok(blocks)
 }
@@ -86,9 +90,9 @@ fn sections<T>(parts: &[T], encode: impl Fn(&T) -> Vec<u8>) -> Vec<u8> {
 }
 
 fn insert(sql: &Connection, schema: i64, span: &[Chunk], blocks: Vec<(usize, Vec<u8>)>) -> Result<()> {
-    let (first, last) = (span[0], span[span.len() - 1]);
+    let (first, last) = (&span[0], &span[span.len() - 1]);
     let last_ms = span.iter().map(|chunk| chunk.last_ms).max();
-    sql.prepare_cached("INSERT INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?)")?.execute((
+    sql.prepare_cached("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?)")?.execute((
         first.id,
         first.device,
         schema,
@@ -97,7 +101,7 @@ fn insert(sql: &Connection, schema: i64, span: &[Chunk], blocks: Vec<(usize, Vec
         first.first_ms,
         last_ms,
     ))?;
-    let mut insert = sql.prepare_cached("INSERT INTO summary_blocks VALUES (?, ?)")?;
+    let mut insert = sql.prepare_cached("INSERT OR REPLACE INTO summary_blocks VALUES (?, ?)")?;
     for (place, block) in blocks {
         insert.execute((block_id(first.id, place), block))?;
     }

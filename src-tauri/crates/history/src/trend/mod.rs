@@ -11,7 +11,7 @@ pub use marks::AlarmMark;
 pub(crate) use marks::alarm_marks;
 
 use crate::error::Result;
-use crate::read::Archive;
+use crate::read::{Archive, Missing};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[ts(export)]
@@ -38,6 +38,7 @@ pub struct Trend {
     pub from_ms: i64,
     pub to_ms: i64,
     pub lines: Vec<TrendLine>,
+    pub missing: Missing,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, TS)]
@@ -80,6 +81,7 @@ impl Archive {
         for tag in query.tags.iter().filter(|_| query.from_ms < query.to_ms) {
             lines.extend(walk::lines(self, &tables, query, tag)?);
         }
-        Ok(Trend { from_ms: query.from_ms, to_ms: query.to_ms, lines })
+        let missing = self.missing(&(query.from_ms..query.to_ms))?;
+        Ok(Trend { from_ms: query.from_ms, to_ms: query.to_ms, lines, missing })
     }
 }

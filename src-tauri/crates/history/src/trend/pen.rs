@@ -141,7 +141,8 @@ impl Pen {
         }
     }
 
-    fn lift(&mut self) {
+    /// Nothing holds after the last time that the pen was moved to.
+    pub fn lift(&mut self) {
         let Some(held) = self.held.take() else { return };
         let stroke = &mut self.strokes[self.forms[held.form].stroke];
         if stroke.drawing {

@@ -2,7 +2,7 @@
 
 use floorwatch_history::export::{self, Control, CsvStyle, ExportContent, ExportError, Origin, Running, TimeRange};
 use floorwatch_history::{CurrentRow, TrendTag};
-use floorwatch_model::{Quality, Scaling, TagSchema};
+use floorwatch_model::{HistorySettings, Quality, Scaling, TagSchema};
 
 use crate::rig::*;
 
@@ -154,4 +154,52 @@ fn a_cancelled_export_leaves_the_old_file_and_nothing_else() {
     export::save(&origin, &request, &path, &control).unwrap();
     assert_eq!((rows(&std::fs::read_to_string(&path).unwrap()).len(), control.progress().rows), (1, 1));
     assert_eq!(std::fs::read_dir(target.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn columns_skip_a_leap_of_the_clock_unless_both_ends_ask_for_it() {
+    let (rig, plc) = (Rig::new(), source("plc", vec![tag("t")]));
+    (0..3).for_each(|second| rig.put(&plc, T0 + second * SECOND, second));
+    let rig = Rig::on(rig.wreck());
+    (3..5).for_each(|second| rig.put(&plc, T0 + 365 * 24 * HOUR + second * SECOND, second));
+    let rig = Rig::on(rig.wreck());
+    let mut request = request(ExportContent::Columns { step_ms: SECOND });
+    let values: Vec<_> = rows(&rig.export(&request).unwrap()).into_iter().map(|row| row[1].clone()).collect();
+    assert_eq!(values, ["0", "1", "", "3", ""]);
+    request.range = seconds(0, 20_000);
+    assert_eq!(rows(&rig.export(&request).unwrap()).len(), 20_000);
+}
+
+/// Runs its closure at the first write, as a gateway runs on while a reader pauses.
+struct Paused<F>(Option<F>);
+
+impl<F: FnOnce()> std::io::Write for Paused<F> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.take().into_iter().for_each(|meanwhile| meanwhile());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_paused_export_holds_no_snapshot_and_says_when_pruning_overtakes_it() {
+    for content in [ExportContent::Readings, ExportContent::Columns { step_ms: SECOND }] {
+        let (rig, plc) = (Rig::new(), plc());
+        (0..20_000).for_each(|scan| rig.put(&plc, T0 + scan * SECOND, scan));
+        rig.history.flush();
+        let mut out = Paused(Some(|| {
+            rig.history.configure(HistorySettings { max_bytes: 1, ..SETTINGS });
+            rig.history.flush();
+            for name in ["history.db", "floorwatch.db"] {
+                let sql = rusqlite::Connection::open(rig.folder().join(name)).unwrap();
+                assert_eq!(sql.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0)), Ok(false));
+            }
+        }));
+        let origin = Origin { folder: rig.folder(), configured: &[], running: None };
+        let missing = export::write(&origin, &request(content), &mut out, &Control::default()).unwrap();
+        assert!(missing.is_fault && missing.notes.len() == 1 && missing.notes[0].contains("during the export"));
+    }
 }

@@ -17,7 +17,8 @@ fn a_damaged_file_is_kept_and_a_new_one_is_started() {
     rig.put(&plc(), T0, 1);
     rig.history.flush();
     let health = rig.history.health();
-    assert_eq!((health.error, rig.values()), (None, vec!["1".to_owned()]));
+    let (csv, missing) = noted_export_from(rig.folder(), &request(ExportContent::Readings)).unwrap();
+    assert_eq!((health.error, rows(&csv).len(), missing.notes.len()), (None, 1, 1));
     assert_eq!(std::fs::read(health.set_aside.unwrap()).unwrap(), [0x5A; 5000]);
 }
 
@@ -29,10 +30,11 @@ fn a_damaged_block_is_told_and_the_rest_stays_readable() {
     let spoil = "UPDATE blocks SET data = substr(data, 1, length(data) - 1) WHERE id = (1 << 16) + 1";
     assert_eq!(rusqlite::Connection::open(rig.file()).unwrap().execute(spoil, []), Ok(1));
     let mut request = request(ExportContent::Readings);
-    assert!(rig.export(&request).unwrap_err().to_string().contains("damaged"));
+    let (csv, missing) = noted_export_from(rig.folder(), &request).unwrap();
+    assert!(rows(&csv).len() == 2 && missing.is_fault && missing.notes[0].starts_with("Readings of `plc` are missing"));
     request.range.from_ms = Some(T0 + MINUTE);
     assert_eq!(rows(&rig.export(&request).unwrap()).len(), 2);
-    assert_eq!(rig.lines(HOUR, 3 * HOUR)[0].max, "2");
+    assert_eq!(rig.lines(HOUR + MINUTE, 3 * HOUR)[0].max, "2");
 }
 
 #[test]

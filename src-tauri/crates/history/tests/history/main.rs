@@ -1,5 +1,6 @@
 //! History on a real store, filed by concern.
 
+mod damage;
 mod export;
 mod faults;
 mod pruning;

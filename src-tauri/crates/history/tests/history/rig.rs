@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use floorwatch_history::export::{self, Control, CsvStyle, ExportContent, ExportError, ExportRequest, Origin, Running};
-use floorwatch_history::{History, TrendLine, TrendQuery, TrendTag};
+use floorwatch_history::{History, Missing, TrendLine, TrendQuery, TrendTag};
 use floorwatch_model::{DataType, Group, HistorySettings, Quality, ReadingsWriter, Schema, Source, TagSchema};
 use floorwatch_store::Store;
 use tempfile::TempDir;
@@ -83,7 +83,7 @@ impl Rig {
     pub fn export(&self, request: &ExportRequest) -> Result<String, ExportError> {
         self.store.flush();
         let running = Some(Running { history: &self.history, current_values: &Vec::new });
-        text_of(&Origin { folder: self.folder(), configured: &[], running }, request)
+        text_of(&Origin { folder: self.folder(), configured: &[], running }, request).map(whole)
     }
 
     pub fn values(&self) -> Vec<String> {
@@ -95,7 +95,9 @@ impl Rig {
         self.store.flush();
         let tags = vec![TrendTag { device: "plc".into(), tag: "t".into(), element: None }];
         let query = TrendQuery { tags, from_ms: T0 + from, to_ms: T0 + to, buckets: 500 };
-        self.history.archive().unwrap().trend(&query).unwrap().lines
+        let trend = self.history.archive().unwrap().trend(&query).unwrap();
+        assert_eq!(trend.missing, Missing::default());
+        trend.lines
     }
 
     /// Runs `check` while the readings are in the log, and again once they are compacted.
@@ -131,15 +133,24 @@ pub fn request(content: ExportContent) -> ExportRequest {
     ExportRequest { content, selection: Default::default(), range: Default::default(), style }
 }
 
-/// As another process would.
+/// As another process would. Nothing may be missing.
 pub fn export_from(folder: &Path, request: &ExportRequest) -> Result<String, ExportError> {
+    noted_export_from(folder, request).map(whole)
+}
+
+pub fn noted_export_from(folder: &Path, request: &ExportRequest) -> Result<(String, Missing), ExportError> {
     text_of(&Origin { folder, configured: &[], running: None }, request)
 }
 
-fn text_of(origin: &Origin, request: &ExportRequest) -> Result<String, ExportError> {
+fn text_of(origin: &Origin, request: &ExportRequest) -> Result<(String, Missing), ExportError> {
     let mut out = Vec::new();
-    export::write(origin, request, &mut out, &Control::default())?;
-    Ok(String::from_utf8(out).unwrap())
+    let missing = export::write(origin, request, &mut out, &Control::default())?;
+    Ok((String::from_utf8(out).unwrap(), missing))
+}
+
+fn whole((text, missing): (String, Missing)) -> String {
+    assert_eq!(missing, Missing::default());
+    text
 }
 
 /// Without the header.

@@ -1,5 +1,6 @@
 //! Lines, gaps and statistics.
 
+use floorwatch_history::export::ExportContent;
 use floorwatch_history::{SavedTrend, TagSearch, TrendLine};
 use floorwatch_model::{DataType, Quality, Scaling, TagSchema};
 
@@ -147,4 +148,24 @@ fn saved_views_outlive_a_restart_and_replace_by_name() {
     rig.history.delete_trend("gone").unwrap();
     assert!(rig.history.save_trend(view(" ", 1)).is_err());
     assert_eq!(Rig::on(rig.stop()).history.saved_trends().unwrap(), [view("Line 2", 2), view("night", 3)]);
+}
+
+#[test]
+fn nothing_holds_across_readings_that_the_store_lost() {
+    let (rig, plc) = (Rig::new(), plc());
+    for (second, value) in [(0, 1), (10, 2), (20, 3), (60, 4)] {
+        rig.put(&plc, T0 + second * SECOND, value);
+        rig.store.flush();
+    }
+    let folder = rig.wreck();
+    let sql = rusqlite::Connection::open(folder.path().join("floorwatch.db")).unwrap();
+    let spoil =
+        "UPDATE log SET checksum = checksum + 1 WHERE id = (SELECT id FROM log ORDER BY id DESC LIMIT 1 OFFSET 1)";
+    assert_eq!(sql.execute(spoil, []), Ok(1));
+    let (csv, missing) =
+        noted_export_from(folder.path(), &request(ExportContent::Columns { step_ms: 20 * SECOND })).unwrap();
+    assert!(rows(&csv).iter().map(|row| &row[1]).eq(["1", "", ""]) && missing.is_fault, "{csv}");
+    let rig = Rig::on(folder);
+    assert_eq!(drawn(&rig.lines(0, 100 * SECOND)[0]), ["0=1 10=2", "60=4"]);
+    assert!(rig.history.health().gaps > 0);
 }

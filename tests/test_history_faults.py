@@ -1,0 +1,144 @@
+"""History on a small, full, read-only or hung disk, and through a freeze of the process."""
+
+import contextlib
+import csv
+import io
+import os
+import random
+import shlex
+import signal
+import sqlite3
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from rig import holding, program, wait_until
+from rig.delivery import let_run
+from rig.slow_disk import SlowDisk
+
+MIB = 1 << 20
+
+
+class SmallDisk:
+    """A disk of 40 MiB over the gateway's folder. It outlives the gateway, and only what `wrapper` starts sees it."""
+
+    def __init__(self, folder: Path) -> None:
+        name = shlex.quote(str(folder))
+        mount = f"cd {name} && mount -t tmpfs -o size=40m small {name} && cp -r . {name} && echo && exec cat"
+        command = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount]
+        self._holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert self._holder.stdout and self._holder.stdout.readline()
+        self.wrapper = ["nsenter", f"--target={self._holder.pid}", "--user", "--mount", "--preserve-credentials"]
+        self.folder = Path(f"/proc/{self._holder.pid}/root{folder}")
+
+    def free(self) -> int:
+        found = os.statvfs(self.folder)
+        return found.f_bavail * found.f_frsize
+
+    def fill(self) -> None:
+        with contextlib.suppress(OSError), (self.folder / "filler").open("ab", buffering=0) as filler:
+            filler.write(bytes(self.free()))
+
+    def export(self, gateway, *arguments: str) -> str:
+        command = [*self.wrapper, program(), "--dir", gateway.folder, "export", *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def close(self) -> None:
+        self._holder.communicate()
+
+
+@pytest.fixture
+def disk(gateway, counter, own):
+    """It holds a stopped gateway's folder with 10 MiB of history."""
+    gateway.add_device("plc", counter.reach(), [counter.tag()])
+    gateway.start()
+    let_run(counter, 3)
+    gateway.stop()
+    with contextlib.closing(sqlite3.connect(gateway.folder / "history.db")) as history, history:
+        # Blocks that nothing reads make the first round as large as weeks of readings.
+        blocks = [((1 << 16) + place, random.Random(place).randbytes(10_000)) for place in range(100, 1100)]
+        history.executemany("INSERT INTO blocks VALUES (?, ?)", blocks)
+    return own(SmallDisk(gateway.folder))
+
+
+def assert_history_yields(gateway, counter, disk):
+    wait_until(lambda: (disk.folder / "history.db").stat().st_size < MIB, "the room is given back")
+    wait_until(lambda: "Disk space low: history,raised" in disk.export(gateway, "alarms"), "the system alarm")
+    let_run(counter, 2)
+    wanted = counter.count
+    let_run(counter, 1)
+    wait_until(lambda: f",count,{wanted}," in disk.export(gateway, "readings"), "new readings")
+    gateway.stop()
+    assert not list(disk.folder.glob("*damaged*"))
+    assert "all history is deleted" not in gateway.log()
+
+
+def test_history_yields_to_another_program(gateway, counter, disk):
+    gateway.start(wrapper=disk.wrapper)
+    wait_until((disk.folder / "history.reserve").exists, "the reserve")
+    assert (disk.folder / "history.db").stat().st_size > 9 * MIB
+    disk.fill()
+    assert_history_yields(gateway, counter, disk)
+
+
+@pytest.mark.parametrize("has_reserve", [True, False])
+def test_a_disk_with_no_room_at_all_stops_neither_a_start_nor_deleting(gateway, counter, disk, has_reserve):
+    if not has_reserve:
+        (disk.folder / "floorwatch.reserve").unlink()
+    disk.fill()
+    assert disk.free() == 0
+    gateway.start(wrapper=disk.wrapper)
+    assert_history_yields(gateway, counter, disk)
+
+
+def test_readings_are_exported_from_a_read_only_disk(gateway, disk):
+    subprocess.run([*disk.wrapper, "mount", "-o", "remount,ro,bind", gateway.folder], check=True)
+    assert ",plc,count,1," in disk.export(gateway, "readings")
+    assert ",plc,count," in disk.export(gateway, "current")
+    assert disk.export(gateway, "alarms").startswith("time,")
+
+
+def test_lines_break_at_a_freeze_and_quiet_tags_come_back(gateway, plc, counter):
+    def quiet() -> str:
+        text = gateway.cli("export", "readings", "--step", "500ms").stdout
+        return "".join(row["press/quiet"] or "-" for row in csv.DictReader(io.StringIO(text)))
+
+    plc.set(0, 7)
+    gateway.add_device("press", plc.reach(), [holding("quiet", 0, compare=True)])
+    gateway.add_device("plc", counter.reach(), [counter.tag()])
+    gateway.start()
+    let_run(counter, 1)
+    wait_until(lambda: "77" in quiet(), "a value that holds")
+    os.kill(gateway.process.pid, signal.SIGSTOP)
+    time.sleep(7)
+    os.kill(gateway.process.pid, signal.SIGCONT)
+    wait_until(lambda: "-" * 10 in quiet().strip("-"), "a break, and the value again")
+
+
+def test_a_hung_disk_is_shown_and_holds_up_no_edit(gateway, counter, plc, broker, subscriber, tmp_path):
+    slow = SlowDisk(tmp_path)
+    gateway.add_uplink(broker.port)
+    gateway.add_device("plc", counter.reach(), [counter.tag()])
+    gateway.start(env=slow.env)
+    let_run(counter, 3)
+    slow.hang()
+    plc.set(0, 7)
+    gateway.add_device("press", plc.reach(), [holding("word", 0)])
+    gateway.save()
+    gateway.process.wait_for_log("the edited configuration is running")
+    time.sleep(16)
+    slow.resume()
+    wait_until(lambda: "Storage failed: history,raised" in gateway.cli("export", "alarms").stdout, "the system alarm")
+    wait_until(lambda: subscriber.values("press", "word"), "the new machine's values")
+
+
+def test_check_says_how_many_days_fit(gateway, plc):
+    gateway.add_device("press", plc.reach(), [holding(f"t{n}", n, interval=1) for n in range(1000)])
+    assert "30 days take about 2474 MB" in gateway.cli("check").stdout
+    gateway.site["history"] = {"max_mb": 100}
+    gateway.save()
+    assert "about 1.2 days of history fit in `max_mb` = 100" in gateway.cli("check").stderr

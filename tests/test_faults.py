@@ -14,22 +14,57 @@ import pytest
 
 from faults.cells import cell, is_high
 from faults.checks import judge
+from faults.pair import checks as pair_checks
+from faults.pair import scene as pair
 from faults.record import GroupId, Record, Release, Served, Stored, Uplink
 from faults.schedule import schedule
+from faults.storage import checks as storage_checks
+from faults.storage import scene as storage
+from faults.storage.checks import Owed, Trial, event_item, group_item
+from faults.verdict import Verdict
 from faults.world import KINDS
 
 READS = 60
+# By scene: its arguments, and the counts that must be above zero.
+SHORT_RUNS = {
+    "overlap": (
+        ["--faults", "22", "--seconds", "15"],
+        [
+            *(kind.name for kind in KINDS),
+            "groups committed",
+            "roomy: groups delivered",
+            "tight: alarm events delivered",
+        ],
+    ),
+    "storage": (["--faults", str(len(storage.KINDS))], [*storage.KINDS, "values held when the fault came"]),
+    "pair": (["--faults", str(len(pair.KINDS))], [*pair.KINDS, "takeovers", "standby: groups delivered"]),
+}
 
 
-def test_a_short_run_meets_every_kind_of_fault_and_passes(tmp_path):
-    command = [sys.executable, "-m", "faults", "--seed", "1", "--faults", "20", "--seconds", "15"]
-    env = {**os.environ, "TMPDIR": str(tmp_path)}
-    done = subprocess.run(command, cwd=Path(__file__).parent, env=env, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
-    counts = {name: int(count.replace(",", "")) for count, name in re.findall(r"(?m)^ +([\d,]+)  (.+)$", done.stdout)}
-    checked = ["groups committed", "values checked", "roomy: groups delivered", "tight: alarm events delivered"]
-    assert all(counts[name] > 0 for name in [*(kind.name for kind in KINDS), *checked]), done.stdout
-    assert counts["in all"] == 20
+@pytest.fixture(scope="module")
+def short_runs(tmp_path_factory):
+    """They mostly wait, so they run side by side. The slack is for a loaded machine."""
+    runs = {}
+    for scene, (arguments, _) in SHORT_RUNS.items():
+        folder = tmp_path_factory.mktemp(scene)
+        command = [sys.executable, "-m", "faults", "--scene", scene, "--seed", "1", "--slack", "60", *arguments]
+        env = {**os.environ, "TMPDIR": str(folder)}
+        runs[scene] = subprocess.Popen(
+            command, cwd=Path(__file__).parent, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
+    yield runs
+    for run in runs.values():
+        run.terminate()
+        run.wait()
+        run.stdout.close()
+
+
+@pytest.mark.parametrize("scene", SHORT_RUNS)
+def test_a_short_run_meets_every_kind_of_fault_and_passes(short_runs, scene):
+    output, _ = short_runs[scene].communicate()
+    assert short_runs[scene].returncode == 0, output
+    counts = {name: int(count.replace(",", "")) for count, name in re.findall(r"(?m)^ +([\d,]+)  (.+)$", output)}
+    assert all(counts[name] > 0 for name in [*SHORT_RUNS[scene][1], "values checked"]), output
 
 
 def test_a_schedule_follows_its_seed_and_gives_one_thing_one_fault_at_a_time():
@@ -56,12 +91,12 @@ def story(reads=range(1, READS + 1), edges=(13, 26, 39, 52)):
     """These reads and edges were committed, released in two halves, and delivered."""
     groups = [group(seq, read) for seq, read in enumerate(reads, 1)]
     events = [edge(number, read) for number, read in enumerate(edges, 1)]
-    stored = {GroupId("plc", one["seq"]): Stored(one["ts_ms"], 2, False) for one in groups}
+    stored = {GroupId("plc", 0, one["seq"]): Stored(one["ts_ms"], 2, False) for one in groups}
     releases = [Release(list(stored)[:30], 0), Release(list(stored)[30:], 0)]
     return Record(
         served={"plc": [Served(1000 + read / 10, 0, 1, 1) for read in range(1, READS + 1)]},
         reliable={"plc"},
-        epoch="e",
+        epochs=["e"],
         stored=stored,
         journal={event["id"]: {**event, "value": str(event["value"])} for event in events},
         uplinks={"up": Uplink(True, releases, len(events), 0, groups, events)},
@@ -110,7 +145,7 @@ def test_a_wrong_value(record, up, values):
 def test_a_time_is_wrong_unless_the_clock_was_so(record, up):
     up.groups[4]["ts_ms"] += 30_000
     assert broken(record) == {"wrong time", "not as committed"}
-    record.stored["plc", 5] = Stored(up.groups[4]["ts_ms"], 2, False)
+    record.stored["plc", 0, 5] = Stored(up.groups[4]["ts_ms"], 2, False)
     record.clock += [(1000.45, 30), (1000.55, 0)]
     assert not broken(record)
 
@@ -128,8 +163,8 @@ def test_a_loss_must_be_counted_in_full_and_at_the_time_and_only_by_a_full_buffe
 
 
 def test_what_was_never_stored_must_be_counted_and_not_sent(record, up):
-    del record.stored["plc", 5]
-    up.releases[0].groups.remove(("plc", 5))
+    del record.stored["plc", 0, 5]
+    up.releases[0].groups.remove(("plc", 0, 5))
     assert broken(record) == {"not as committed", "values lost"}
     del up.groups[4]
     record.never_stored = 2
@@ -151,6 +186,13 @@ def test_a_number_used_twice(record, up):
     up.groups.append(group(5, 6))
     up.events.append(edge(1, 14))
     assert len(judge(record).broken["number used twice"]) == 2
+
+
+def test_what_was_stored_under_one_epoch_and_sent_under_another(record, up):
+    record.epochs.append("f")
+    up.groups.append({**up.groups[-1], "epoch": "f"})
+    up.events[0]["epoch"] = "f"
+    assert len(judge(record).broken["not as committed"]) == 2
 
 
 def test_a_lost_event(record, up):
@@ -181,3 +223,59 @@ def test_a_missed_edge_unless_a_kill_came_first():
     assert broken(late) == {"alarm edge missed"}
     late.served["plc"][13:] = [served._replace(run=2) for served in late.served["plc"][13:]]
     assert not broken(late)
+
+
+@pytest.fixture
+def trial(record, up):
+    """Damage took the fifth group. That was counted and announced, and a new epoch began."""
+    backlog = {group_item("plc", one["seq"], one["ts_ms"]): Owed(values=2) for one in up.groups[:10]}
+    at_risk = set(list(backlog)[4:6])
+    backlog[event_item(up.events[0])] = Owed(events=1)
+    groups = [*up.groups[:4], *up.groups[5:10], {**group(1, 11), "epoch": "f"}]
+    events = [up.events[0], {**edge(2, 13), "epoch": "f", "alarm": "Storage failed"}]
+    return Trial("it", record.served, "e", "f", backlog, at_risk, dropped=Owed(values=2), groups=groups, events=events)
+
+
+def broken_in_trial(trial):
+    verdict = Verdict()
+    storage_checks.judge(trial, 0, verdict)
+    return set(verdict.broken)
+
+
+@pytest.mark.parametrize(
+    ("doctor", "promises"),
+    [
+        (lambda trial: None, set()),
+        (lambda trial: trial.at_risk.clear(), {"not salvaged"}),
+        (lambda trial: vars(trial).update(dropped=Owed(values=1)), {"values lost"}),
+        (lambda trial: vars(trial).update(dropped=Owed(), keeps_counts=False), set()),
+        (lambda trial: trial.events.pop(0), {"not salvaged", "alarm events lost"}),
+        (lambda trial: trial.events.pop(), {"not announced"}),
+        (lambda trial: vars(trial).update(shown_after=11), {"not announced"}),
+        (lambda trial: vars(trial).update(last_epoch="e"), {"wrong epoch"}),
+        (lambda trial: vars(trial).update(is_harmless=True), {"wrong epoch"}),
+        (lambda trial: trial.groups[2].update(epoch="f"), {"not as committed"}),
+        (lambda trial: trial.groups.append(group(2, 12)), {"number used twice"}),
+        (lambda trial: trial.events.append(edge(1, 26)), {"number used twice"}),
+        (lambda trial: trial.groups[-1]["values"].update(cell2=7), {"wrong value"}),
+    ],
+)
+def test_a_doctored_trial(trial, doctor, promises):
+    doctor(trial)
+    assert broken_in_trial(trial) == promises
+
+
+def test_a_machine_is_unread_unless_its_readings_were_stored_at_once_or_nobody_could(record):
+    def broken_in_pair(primary_reads, standby_reads, stalls=(), able_until=1006):
+        able = {"plc": [pair_checks.Spell(1000, able_until)]}
+        primary = pair_checks.Side({"plc": []}, list(stalls), [group(read, read) for read in primary_reads])
+        standby = pair_checks.Side(able, [], [group(read, read) for read in standby_reads])
+        verdict = Verdict()
+        pair_checks.judge({"primary": primary, "standby": standby}, record.served, 0, verdict)
+        return set(verdict.broken)
+
+    assert not broken_in_pair(range(1, 10), range(40, 60))
+    assert broken_in_pair(range(1, 10), range(55, 60)) == broken_in_pair(range(1, 10), []) == {"machine unread"}
+    assert not broken_in_pair(range(1, 10), [], able_until=1004)
+    assert not broken_in_pair(range(1, 60), [])
+    assert broken_in_pair(range(1, 60), [], [pair_checks.Spell(1001, 1006)]) == {"machine unread"}

@@ -1,14 +1,13 @@
 """Judges a record. It does no I/O, so it is tested with doctored ones."""
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeVar
 
 from .cells import ALARM, HALF_PERIOD, is_high, reads_of
 from .record import GroupId, Json, Record, Uplink
+from .verdict import Verdict
 
 K = TypeVar("K", bound=Hashable)
 
@@ -16,14 +15,7 @@ K = TypeVar("K", bound=Hashable)
 TIMEOUT = 1
 # A reading's time may be this far outside the reads before and after it. Every step of the clock is larger.
 TIME_SLACK = 5
-JOURNAL_KEYS = ("ts_ms", "device", "alarm", "event", "state", "occurrence")
-
-
-@dataclass
-class Verdict:
-    checked: Counter[str] = field(default_factory=Counter)
-    # By the promise that is broken.
-    broken: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+JOURNAL_KEYS = ("epoch", "ts_ms", "device", "alarm", "event", "state", "occurrence")
 
 
 def judge(record: Record) -> Verdict:
@@ -34,7 +26,7 @@ class _Judge:
     def __init__(self, record: Record) -> None:
         self.record = record
         self.verdict = Verdict()
-        self.checked = self.verdict.checked
+        self.checked, self.fail = self.verdict.checked, self.verdict.fail
         # What arrived on any uplink.
         self.groups: dict[GroupId, Json] = {}
         self.events: dict[int, Json] = {}
@@ -59,8 +51,9 @@ class _Judge:
             self.check_skips(device)
         return self.verdict
 
-    def fail(self, promise: str, detail: str) -> None:
-        self.verdict.broken[promise].append(detail)
+    def group_id(self, group: Json) -> GroupId:
+        epochs = self.record.epochs
+        return GroupId(group["device"], epochs.index(group["epoch"]) if group["epoch"] in epochs else -1, group["seq"])
 
     def first_arrivals(
         self, name: str, messages: list[Json], key: Callable[[Json], K], known: dict[K, Json]
@@ -71,15 +64,13 @@ class _Judge:
             firsts.setdefault(key(message), message)
             if known.setdefault(key(message), message) != message:
                 self.fail("number used twice", f"{name}: {known[key(message)]}, and then {message}")
-            if message["epoch"] != self.record.epoch:
-                self.fail("not as committed", f"{name}: {key(message)} has the epoch {message['epoch']}")
         self.checked[f"{name}: identical repeats"] += len(messages) - len(firsts)
         return firsts
 
     def check_groups(self, name: str, uplink: Uplink) -> None:
         stored = self.record.stored
-        got = self.first_arrivals(name, uplink.groups, lambda one: GroupId(one["device"], one["seq"]), self.groups)
-        last_seq: dict[tuple[str, bool], int] = {}
+        got = self.first_arrivals(name, uplink.groups, self.group_id, self.groups)
+        last: dict[tuple[str, bool], GroupId] = {}
         for key, group in got.items():
             if key in self.record.unseen:
                 continue
@@ -88,9 +79,9 @@ class _Judge:
                 self.fail("not as committed", f"{name}: {group} is {stored.get(key, 'not')} in the database")
                 continue
             lane = (key.device, stored[key].urgent)
-            if key.seq < last_seq.get(lane, 0):
-                self.fail("out of order", f"{name}: {key.device} seq {key.seq} came after seq {last_seq[lane]}")
-            last_seq[lane] = key.seq
+            if key < last.get(lane, key):
+                self.fail("out of order", f"{name}: {key.device} seq {key.seq} came after seq {last[lane].seq}")
+            last[lane] = key
         self.checked[f"{name}: groups delivered"] = len(got)
         released = {key for release in uplink.releases for key in release.groups}
         self.checked[f"{name}: groups still queued at the end"] = len(stored.keys() - released - got.keys())
@@ -156,8 +147,11 @@ class _Judge:
 
     def check_gaps(self) -> None:
         """A number that was never committed was a group of at least one value, which must have been counted."""
-        known = self.record.stored.keys() | self.record.unseen
-        gaps = sum(dict(sorted(known)).values()) - len(known)
+        known = sorted(self.record.stored.keys() | self.record.unseen)
+        starts = [GroupId(device, 0, 0) for device in self.record.served]
+        # A new epoch may start at any number.
+        steps = pairwise(sorted(starts + known))
+        gaps = sum(after.seq - before.seq - 1 for before, after in steps if before[:2] == after[:2])
         self.checked["groups read but never stored"] = gaps
         self.checked["values counted as never stored"] = self.record.never_stored
         if gaps > self.record.never_stored:
@@ -207,7 +201,7 @@ class _Judge:
         stretch: list[int] = []
         for key in sorted(key for key in self.groups if key.device == device):
             group = self.groups[key]
-            if (device, key.seq - 1) not in self.groups or "errors" in group or "$link" in group["values"]:
+            if key._replace(seq=key.seq - 1) not in self.groups or "errors" in group or "$link" in group["values"]:
                 yield stretch
                 stretch = []
             if key in self.reads:

@@ -19,6 +19,8 @@ class Served(NamedTuple):
 
 class GroupId(NamedTuple):
     device: str
+    # Its place in `Record.epochs`.
+    epoch: int
     seq: int
 
 
@@ -58,7 +60,8 @@ class Record:
     reliable: set[str] = field(default_factory=set)
     # From when, on the true clock, the gateway's was how many seconds ahead.
     clock: list[tuple[float, int]] = field(default_factory=lambda: [(0.0, 0)])
-    epoch: str = ""
+    # Oldest first.
+    epochs: list[str] = field(default_factory=list)
     stored: dict[GroupId, Stored] = field(default_factory=dict)
     # Groups that may have been committed and deleted between two looks.
     unseen: set[GroupId] = field(default_factory=set)

@@ -46,6 +46,11 @@ def schedule(kinds: Sequence[Kind], seed: int, count: int, seconds: float) -> li
     return faults
 
 
+def each_then_any(kinds: Sequence[str], count: int, chance: random.Random) -> list[str]:
+    """For faults that come in turn. Every kind comes once before any comes twice."""
+    return [*chance.sample(kinds, len(kinds)), *chance.choices(kinds, k=count)][:count]
+
+
 def _spells(kinds: Sequence[Kind], chance: random.Random) -> Iterator[list[Kind]]:
     while True:
         yield from [[kind for kind in kinds if chance.random() < 0.7]] * SPELL

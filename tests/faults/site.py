@@ -11,7 +11,7 @@ from .cells import ALARM, CELLS, REGISTERS, tag
 
 # Buffers in megabytes. A few seconds of outage overflow the small one.
 BUFFERS = {"roomy": 1024, "tight": 0.03}
-HALF_SAVED = "\n[[device"
+BROKEN_END = "\n[[device"
 
 Undo = Callable[[], object]
 
@@ -41,13 +41,16 @@ class Site:
     def edit(self, chance: random.Random) -> Undo:
         """A valid edit. Only the disabling of a device has anything to undo."""
         device, uplink = chance.choice(self._files.site["device"]), chance.choice(self._files.site["uplink"])
-        match chance.choice(["tags", "tags", "uplink", "rename", "refresh", "disable"]):
+        match chance.choice(["tags", "tags", "uplink", "rename", "swap", "refresh", "disable"]):
             case "tags":
                 self._files.profile_of(device["name"])["tags"] = _tags(chance)
             case "uplink":
                 uplink |= {"batch_timeout": chance.randint(10, 150) / 100, "batch_bytes": chance.randint(2000, 9000)}
             case "rename":
                 uplink["name"] = f"{uplink['topic_prefix']}-{chance.getrandbits(16)}"
+            case "swap":
+                first, second = self._files.site["uplink"]
+                first["name"], second["name"] = second["name"], first["name"]
             case "refresh":
                 self._files.site["gateway"]["full_refresh"] = chance.randint(60, 3600)
             case "disable":
@@ -57,13 +60,13 @@ class Site:
 
     def spoil(self, chance: random.Random) -> Undo:
         device = chance.choice(self._files.site["device"])
-        match chance.choice(["type", "key", "half saved"]):
+        match chance.choice(["type", "key", "syntax"]):
             case "type":
                 return self._set(self._files.profile_of(device["name"])["tags"][0], "type", "unit64")
             case "key":
                 return self._set(device, "porfile", "press")
         whole = self._site_file.read_text()
-        self._site_file.write_text(whole + HALF_SAVED)
+        self._site_file.write_text(whole + BROKEN_END)
         self.is_unreadable = True
 
         def finish_saving() -> None:
@@ -72,9 +75,18 @@ class Site:
 
         return finish_saving
 
+    def save_half(self, chance: random.Random) -> Undo:
+        """The file is valid, and lacks its last uplinks, its last devices, or both."""
+        site = self._files.site
+        lists = chance.choice([["uplink"], ["device"], ["uplink", "device"]])
+        return self._set_all(site, {key: site[key][: chance.randrange(len(site[key]))] for key in lists})
+
     def _set(self, table: dict[str, Any], key: str, value: object) -> Undo:
+        return self._set_all(table, {key: value})
+
+    def _set_all(self, table: dict[str, Any], values: dict[str, Any]) -> Undo:
         before = dict(table)
-        table[key] = value
+        table.update(values)
         self.save()
 
         def undo() -> None:

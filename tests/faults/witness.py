@@ -1,35 +1,32 @@
-"""Learns what is committed by reading the database, with Python's SQLite and none of the gateway's code.
+"""Learns what is committed by reading the database.
 
 A lane's rows are numbered by the bytes before their end, so a row that came and went between two looks is noticed.
 """
 
-import json
-import shutil
 import sqlite3
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
-from typing import Any
 
+from . import layout
+from .layout import DATABASE, EVENTS, IDENTITY, LANE_SHIFT, LEDGER, ROUTINE, URGENT
 from .record import GroupId, Json, Record, Release, Stored
 
-DATABASE = "floorwatch.db"
-ROUTINE, URGENT, EVENTS = range(3)
-LANE_SHIFT = 60
-IDENTITY, LEDGER = 1, 2
 JOURNAL = "SELECT id, ts_ms, device, alarm, event, state, occurrence, value FROM alarm_journal WHERE id > ? ORDER BY id"
 
 
 class Witness:
-    def __init__(self, folder: Path, scratch: Path, record: Record) -> None:
+    def __init__(self, folder: Path, record: Record) -> None:
         self._folder = folder
-        self._scratch = scratch
         self._record = record
         self._sql: sqlite3.Connection | None = None
         self.heads: list[int] = []
         # By uplink, as in the ledger.
         self.accounts: dict[str, Json] = {}
+        # The disk has failed lately. A gateway that was killed meanwhile may begin a new epoch.
+        self.expects_new_epoch = False
+        # An uplink's account keeps its id, whatever the uplink is called.
+        self._account_ids: dict[str, str] = {}
         self._devices: dict[int, str] = {}
         self._last_seq: dict[str, int] = {}
         self._maybe_missed: set[str] = set()
@@ -52,26 +49,25 @@ class Witness:
             self._sql = None
 
     def look_at_remains(self) -> None:
-        """After a kill. It reads a copy, so that the gateway finds the files as it left them."""
-        self._scratch.mkdir()
-        for name in (DATABASE, f"{DATABASE}-wal"):
-            if (self._folder / name).exists():
-                shutil.copy(self._folder / name, self._scratch)
-        with closing(sqlite3.connect(self._scratch / DATABASE, isolation_level=None)) as sql:
+        """After a kill."""
+        with layout.copy_of(self._folder) as sql:
             self._read(sql)
             if (verdict := sql.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                 self._record.mishaps.append(f"a kill damaged the database: {verdict}")
             if sql.execute("SELECT count(*) FROM alarm_journal").fetchone()[0] != len(self._record.journal):
                 self._record.mishaps.append("committed events have left the alarm journal")
-        shutil.rmtree(self._scratch)
 
     def _read(self, sql: sqlite3.Connection) -> None:
         sql.execute("BEGIN")
         try:
-            epoch, ledger = _document(sql, IDENTITY)["epoch"], _document(sql, LEDGER)
+            epoch, ledger = layout.document(sql, IDENTITY)["epoch"], layout.document(sql, LEDGER)
             if not self.heads:
-                self._record.epoch, self.heads = epoch, ledger["deleted"]
-            assert epoch == self._record.epoch, "the gateway has replaced its database"
+                self._record.epochs, self.heads = [epoch], ledger["deleted"]
+            if epoch != self._record.epochs[-1]:
+                assert self.expects_new_epoch, "the gateway has begun a new epoch for no reason"
+                assert epoch not in self._record.epochs, "the gateway has gone back to an earlier epoch"
+                self._record.epochs.append(epoch)
+                self._last_seq.clear()
             went_back = any(now < before for now, before in zip(ledger["heads"], self.heads, strict=True))
             assert not went_back, "a commit was undone"
             self._read_log(sql, ledger["heads"])
@@ -79,7 +75,9 @@ class Witness:
         finally:
             sql.execute("ROLLBACK")
         self.heads, self._record.never_stored = ledger["heads"], ledger["lost_values"]
-        self.accounts = {account["name"].partition("-")[0]: account for account in ledger["accounts"].values()}
+        self._account_ids = self._account_ids or {account["name"]: id for id, account in ledger["accounts"].items()}
+        assert set(self._account_ids.values()) == set(ledger["accounts"]), "an uplink has lost its queue"
+        self.accounts = {uplink: ledger["accounts"][id] for uplink, id in self._account_ids.items()}
         for uplink, account in self.accounts.items():
             self._note_releases(uplink, account)
 
@@ -92,7 +90,7 @@ class Witness:
                 self._record.mishaps.append(f"{group.device} stored seq {group.seq} after seq {last_seq}")
             if group.device in self._maybe_missed:
                 self._maybe_missed.remove(group.device)
-                self._record.unseen |= {GroupId(group.device, seq) for seq in range(last_seq + 1, group.seq)}
+                self._record.unseen |= {group._replace(seq=seq) for seq in range(last_seq + 1, group.seq)}
             self._last_seq[group.device] = group.seq
             self._record.stored[group] = stored
             lane, end = (URGENT, urgent_ends.get(group, 0)) if stored.urgent else (ROUTINE, end)
@@ -106,27 +104,20 @@ class Witness:
         if lane == ROUTINE and sum(len(records) for _, records in rows) != head - self.heads[lane]:
             self._maybe_missed = set(self._record.served)
         for end, records in rows:
-            at = 0
-            while at < len(records):
-                urgent, at, numbers = records[at] == 1, at + 1, []
-                for _ in range(5):
-                    number, at = _varint(records, at)
-                    numbers.append(number)
-                ts_ms, source, seq, readings, length = numbers
-                at += length
-                yield end - len(records) + at, GroupId(self._device(sql, source), seq), Stored(ts_ms, readings, urgent)
+            for group in layout.groups_in(records):
+                key = GroupId(self._device(sql, group.source), len(self._record.epochs) - 1, group.seq)
+                yield end - len(records) + group.end, key, Stored(group.ts_ms, group.readings, group.urgent)
 
     def _device(self, sql: sqlite3.Connection, source: int) -> str:
         if source not in self._devices:
-            (body,) = sql.execute("SELECT body FROM sources WHERE id = ?", (source,)).fetchone()
-            self._devices[source] = json.loads(body)["device"]
+            self._devices[source] = layout.device_of(sql, source)
         return self._devices[source]
 
     def _read_journal(self, sql: sqlite3.Connection, head: int) -> None:
         journal = self._record.journal
         rows = sql.execute(JOURNAL, (next(reversed(journal), 0),))
         columns = [column[0] for column in rows.description]
-        new = {row[0]: dict(zip(columns, row, strict=True)) for row in rows}
+        new = {row[0]: dict(zip(columns, row, strict=True), epoch=self._record.epochs[-1]) for row in rows}
         journal |= new
         for ends in self._event_ends.values() if new else ():
             ends.append((head, max(new)))
@@ -144,16 +135,3 @@ class Witness:
         ends = self._event_ends[name]
         while ends and ends[0][0] <= account["lanes"][EVENTS]["floor"]:
             uplink.released_event = ends.popleft()[1]
-
-
-def _document(sql: sqlite3.Connection, number: int) -> Any:
-    return json.loads(sql.execute("SELECT body FROM documents WHERE id = ?", (number,)).fetchone()[0])
-
-
-def _varint(data: bytes, at: int) -> tuple[int, int]:
-    number = shift = 0
-    while True:
-        number |= (data[at] & 0x7F) << shift
-        at, shift = at + 1, shift + 7
-        if data[at - 1] < 0x80:
-            return number, at

@@ -1,19 +1,19 @@
 """A plant, a gateway and a broker, and all that can befall them."""
 
-import json
+import math
 import random
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from rig import Broker, Proxy, SerialDevice, Subscriber, TcpDevice, wait_until
 from rig.clock import SteppedClock
+from rig.slow_disk import SlowDisk
 
-from .cells import read_number
 from .checks import TIMEOUT
+from .deliveries import events_in, groups_in, has_read_after
 from .disk import Disk
 from .machines import Machines
 from .record import Record, Uplink
@@ -26,6 +26,8 @@ from .witness import Witness
 DEVICES = {"press": ["press"], "cell": ["robot", "oven"], "bus": ["dryer", "chiller"]}
 CLOCK_STEPS = [30, 3600, 86400, 400 * 86400]
 RECOVERY_SECONDS = 120
+# By when a gateway has stored what it held during a disk fault.
+CATCH_UP_SECONDS = 15
 # No fault here excuses a panic, or damage to what is stored.
 NEVER_LOGGED = ("internal fault", " is damaged", "damaged part")
 
@@ -38,8 +40,10 @@ KINDS = [
     Kind("serial noise", 4, ["wire"], 4),
     Kind("valid edit", 4, ["files"], 4),
     Kind("invalid edit", 2, ["files"], 4),
+    Kind("half-saved file", 2, ["files"], 6),
     Kind("clock step", 2, ["clock"], 0),
     Kind("full disk", 3, ["disk"], 30),
+    Kind("stalled disk", 2, ["disk"], 15),
 ]
 
 
@@ -53,6 +57,9 @@ class World:
         self._disk: Disk = own(Disk(folder / "data"))
         self._site = Site(folder / "files", self._disk.folder)
         self._clock = SteppedClock(folder)
+        self._slow_disk = SlowDisk(folder)
+        self._is_stalled = False
+        self._disk_fault_at = -math.inf
         self._broker: Broker = own(Broker(folder / "broker"))
         self._subscriber: Subscriber = own(Subscriber(self._broker.subscriber_port))
         self.wans: dict[str, Proxy] = {name: own(Proxy(self._broker.port)) for name in BUFFERS}
@@ -63,8 +70,10 @@ class World:
         self._bus: SerialDevice = own(SerialDevice(folder / "bus"))
         self._machines = {name: self._add(name, self._bus if name == "bus" else own(TcpDevice())) for name in DEVICES}
         self._site.save()
-        self._witness = Witness(self._disk.folder, folder / "remains", self.record)
-        self.gateway: Service = own(Service(self._disk.folder, self._clock.env, self._witness, self._excuse))
+        self._witness = Witness(self._disk.folder, self.record)
+        env = self._clock.env | self._slow_disk.env
+        env["LD_PRELOAD"] += f":{self._clock.env['LD_PRELOAD']}"
+        self.gateway: Service = own(Service(self._disk.folder, env, self._witness, self._excuse))
 
     def _add(self, place: str, server: TcpDevice | SerialDevice) -> Machines:
         machines = Machines(server, DEVICES[place], lambda: self.gateway.runs)
@@ -86,6 +95,10 @@ class World:
     def tick(self) -> None:
         self._disk.tick()
         self.gateway.tick()
+        # A gateway that is down does not catch up.
+        if self._disk.is_full or self._is_stalled or (self._witness.expects_new_epoch and not self.gateway.is_up):
+            self._disk_fault_at = time.monotonic()
+        self._witness.expects_new_epoch = time.monotonic() < self._disk_fault_at + CATCH_UP_SECONDS
 
     def begin(self, fault: Fault) -> Undo:
         """Returns what ends it."""
@@ -115,6 +128,8 @@ class World:
                 return self._site.edit(chance)
             case "invalid edit":
                 return self._site.spoil(chance)
+            case "half-saved file":
+                return self._site.save_half(chance)
             case "clock step":
                 offset = chance.choice([-1, 1]) * chance.choice(CLOCK_STEPS) + chance.randint(-9, 9)
                 self.record.clock.append((time.time(), offset))
@@ -123,7 +138,14 @@ class World:
             case "full disk":
                 self._disk.fill(greedy=chance.random() < 0.7)
                 return self._disk.free
+            case "stalled disk":
+                self._stall(True)
+                return lambda: self._stall(False)
         raise ValueError(fault.kind)
+
+    def _stall(self, is_stalled: bool) -> None:
+        self._is_stalled = is_stalled
+        (self._slow_disk.hang if is_stalled else self._slow_disk.resume)()
 
     def _garble(self, frame: bytes, chance: random.Random) -> bytes:
         if chance.random() < 0.5:
@@ -149,9 +171,7 @@ class World:
 
     def _wait_for_read(self, name: str, device: str, after: int) -> None:
         def has_come() -> bool:
-            batches = self._subscriber.messages(f"{name}/{device}/data")[-3:]
-            cells = (group["values"].get("cell0", 0) for batch in batches for group in batch.json["groups"])
-            return self.gateway.is_up and any(read_number(cell) > after for cell in cells)
+            return self.gateway.is_up and has_read_after(self._subscriber.messages(f"{name}/{device}/data"), after)
 
         self._wait(has_come, f"a new value of {device} on the {name} uplink")
 
@@ -180,12 +200,8 @@ class World:
         self.gateway.kill()
         self._subscriber.publish("end", "")
         wait_until(lambda: self._subscriber.messages("end"), "the broker to pass on all that it has")
-        for message in self._subscriber.messages():
-            name, _, leaf = message.topic.partition("/")
-            if leaf.endswith("/data"):
-                batch = json.loads(message.payload, parse_float=Decimal)
-                self.record.uplinks[name].groups += [{**group, "epoch": batch["epoch"]} for group in batch["groups"]]
-            elif leaf.endswith("/alarm"):
-                self.record.uplinks[name].events.append(json.loads(message.payload, parse_float=Decimal))
+        for name, uplink in self.record.uplinks.items():
+            own = [message for message in self._subscriber.messages() if message.topic.startswith(f"{name}/")]
+            uplink.groups, uplink.events = groups_in(own), events_in(own)
         log = self.gateway.log_file.read_text(errors="replace").splitlines()
         self.record.mishaps += [line for line in log if any(words in line for words in NEVER_LOGGED)]

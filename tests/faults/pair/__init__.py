@@ -1,0 +1,1 @@
+"""A primary and a standby, with faults on either side."""

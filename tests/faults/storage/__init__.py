@@ -1,0 +1,1 @@
+"""Trials of one gateway whose disk hangs, or whose database is damaged."""

@@ -98,6 +98,10 @@ def test_a_standby_says_so_and_shows_its_partners_machine_once(launch, gateway, 
     wait_until(lambda: window.count(f'{OVEN} [data-good="true"]') and not window.count("[data-remote]"), "its own tile")
     assert window.count(OVEN) == 1
 
+    primary.profile_of("oven")["tags"][0]["type"] = "unit16"
+    primary.start()
+    window.wait_for("On main, a machine has a mistake in its settings.", '[data-strip="standby"]')
+
 
 def test_the_demo_shows_a_second_plant(launch):
     window = launch("--demo")

@@ -27,7 +27,7 @@ test('only a primary with a ready standby has nothing to say', () => {
 test('both gateways say why a lease was given up', () => {
   const lapse = 'readings do not reach the disk';
   expect(standbyLine({ ...healthy, lapse })).toMatchObject({
-    title: 'Handed over to hmi-2',
+    title: 'Asked hmi-2 to take over',
     text: expect.stringContaining('Readings do not reach the disk.'),
   });
   const standby: StandbyView = { ...healthy, role: 'standby', partner_role: 'primary' };

@@ -22,8 +22,8 @@ export function standbyLine(pair: StandbyView): { title: string; text: string; t
   }
   if (!partner_role) return { title: 'No standby', text: `${partner} is not heard. Check that it runs.`, tone };
   if (lapse) {
-    const text = `${sentence(lapse)} ${partner} covers for this gateway until that has been put right.`;
-    return { title: `Handed over to ${partner}`, text, tone };
+    const text = `${sentence(lapse)} This gateway goes on polling what it can.`;
+    return { title: `Asked ${partner} to take over`, text, tone };
   }
   return partner_lapse ? { title: 'The standby has a fault', text: `On ${partner}, ${partner_lapse}.`, tone } : null;
 }

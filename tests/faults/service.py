@@ -27,6 +27,11 @@ class Service:
         self._process: Process | None = None
         self._start_at: float | None = None
 
+    @property
+    def is_killed(self) -> bool:
+        """It stays down until it is started."""
+        return self._process is None and self._start_at is None
+
     def start(self) -> None:
         self.runs += 1
         self._start_at, self._excused = None, self._excuse()

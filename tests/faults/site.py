@@ -26,6 +26,8 @@ class Site:
             (data_folder / name).symlink_to(folder / name)
         # While it is so, the gateway rightly refuses to start.
         self.is_unreadable = False
+        # What a half-saved file lacks.
+        self._unsaved: dict[str, list[dict[str, Any]]] = {}
 
     def add_device(self, name: str, reach: dict[str, Any]) -> None:
         self._files.add_device(name, reach, [], {"alarms": [ALARM]})
@@ -75,18 +77,27 @@ class Site:
 
         return finish_saving
 
-    def save_half(self, chance: random.Random) -> Undo:
+    @property
+    def missing_uplinks(self) -> int:
+        return len(self._unsaved.get("uplink", ()))
+
+    def save_half(self, chance: random.Random, spare_uplinks: bool) -> None:
         """The file is valid, and lacks its last uplinks, its last devices, or both."""
         site = self._files.site
-        lists = chance.choice([["uplink"], ["device"], ["uplink", "device"]])
-        return self._set_all(site, {key: site[key][: chance.randrange(len(site[key]))] for key in lists})
+        for key in ["device"] if spare_uplinks else chance.choice([["uplink"], ["device"], ["uplink", "device"]]):
+            kept = chance.randrange(len(site[key]))
+            site[key], self._unsaved[key] = site[key][:kept], site[key][kept:]
+        self.save()
+
+    def save_rest(self) -> None:
+        while self._unsaved:
+            key, rest = self._unsaved.popitem()
+            self._files.site[key] += rest
+        self.save()
 
     def _set(self, table: dict[str, Any], key: str, value: object) -> Undo:
-        return self._set_all(table, {key: value})
-
-    def _set_all(self, table: dict[str, Any], values: dict[str, Any]) -> Undo:
         before = dict(table)
-        table.update(values)
+        table[key] = value
         self.save()
 
         def undo() -> None:

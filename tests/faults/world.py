@@ -28,6 +28,8 @@ CLOCK_STEPS = [30, 3600, 86400, 400 * 86400]
 RECOVERY_SECONDS = 120
 # By when a gateway has stored what it held during a disk fault.
 CATCH_UP_SECONDS = 15
+# By when it has noticed an edit, or that its disk has room again.
+NOTICE_SECONDS = 4
 # No fault here excuses a panic, or damage to what is stored.
 NEVER_LOGGED = ("internal fault", " is damaged", "damaged part")
 
@@ -59,7 +61,7 @@ class World:
         self._clock = SteppedClock(folder)
         self._slow_disk = SlowDisk(folder)
         self._is_stalled = False
-        self._disk_fault_at = -math.inf
+        self._disk_fault_at = self._full_at = self._uplinks_missing_at = -math.inf
         self._broker: Broker = own(Broker(folder / "broker"))
         self._subscriber: Subscriber = own(Subscriber(self._broker.subscriber_port))
         self.wans: dict[str, Proxy] = {name: own(Proxy(self._broker.port)) for name in BUFFERS}
@@ -95,6 +97,10 @@ class World:
     def tick(self) -> None:
         self._disk.tick()
         self.gateway.tick()
+        if self._disk.is_full:
+            self._full_at = time.monotonic()
+        if self._site.missing_uplinks:
+            self._uplinks_missing_at = time.monotonic()
         # A gateway that is down does not catch up.
         if self._disk.is_full or self._is_stalled or (self._witness.expects_new_epoch and not self.gateway.is_up):
             self._disk_fault_at = time.monotonic()
@@ -107,6 +113,9 @@ class World:
             case "kill":
                 self.gateway.kill()
                 self._bus.release()
+                # An edit that the gateway has not stored counts as made while it was stopped, and gets no grace.
+                if self._site.missing_uplinks > self._held_queues():
+                    self._site.save_rest()
                 return self.gateway.start
             case "broker restart":
                 self._broker.stop()
@@ -129,19 +138,35 @@ class World:
             case "invalid edit":
                 return self._site.spoil(chance)
             case "half-saved file":
-                return self._site.save_half(chance)
+                was_full = time.monotonic() < self._full_at + NOTICE_SECONDS
+                self._site.save_half(chance, spare_uplinks=was_full or not self.gateway.is_up)
+                return self._site.save_rest
             case "clock step":
                 offset = chance.choice([-1, 1]) * chance.choice(CLOCK_STEPS) + chance.randint(-9, 9)
                 self.record.clock.append((time.time(), offset))
                 self._clock.set_offset(offset)
                 return lambda: None
             case "full disk":
+                self._bring_uplinks_back()
                 self._disk.fill(greedy=chance.random() < 0.7)
                 return self._disk.free
             case "stalled disk":
                 self._stall(True)
                 return lambda: self._stall(False)
         raise ValueError(fault.kind)
+
+    def _held_queues(self) -> int:
+        return sum(account.get("removed") is not None for account in self._witness.accounts.values())
+
+    def _bring_uplinks_back(self) -> None:
+        """A full disk rightly ends the grace of a missing uplink's queue."""
+        if self._site.missing_uplinks:
+            self._site.save_rest()
+
+        def are_back() -> bool:
+            return time.monotonic() > self._uplinks_missing_at + NOTICE_SECONDS and not self._held_queues()
+
+        self._wait(lambda: self.gateway.is_killed or are_back(), "the gateway to take its uplinks back")
 
     def _stall(self, is_stalled: bool) -> None:
         self._is_stalled = is_stalled

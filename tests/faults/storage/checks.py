@@ -45,9 +45,10 @@ class Trial:
     at_risk: set[Item] = field(default_factory=set)
     # The fault did no harm, so the epoch must stay and `seq` must be unbroken.
     is_harmless: bool = False
-    # The gateway must notice the fault even if nothing was lost.
-    must_be_noticed: bool = False
-    keeps_counts: bool = True
+    # Numbers may have been sent that the database no longer holds.
+    needs_new_epoch: bool = False
+    # Even if nothing was lost.
+    needs_alarm: bool = False
     # In the last `status`.
     dropped: Owed = field(default_factory=Owed)
     # Seconds from the start of a stall until `status` showed it.
@@ -68,7 +69,7 @@ class Trial:
 
     def lacks_alarm(self) -> bool:
         raised = (event["alarm"] for event in self.events if event["event"] == "raised")
-        return (self.must_be_noticed or bool(self.lost())) and not any(name.startswith(ALARMS) for name in raised)
+        return (self.needs_alarm or bool(self.lost())) and not any(name.startswith(ALARMS) for name in raised)
 
 
 def judge(trial: Trial, slack: float, verdict: Verdict) -> None:
@@ -81,19 +82,18 @@ def judge(trial: Trial, slack: float, verdict: Verdict) -> None:
     verdict.checked["values held when the fault came"] += sum(owed.values for owed in trial.backlog.values())
     verdict.checked["of those, not delivered"] += missing.values
     verdict.checked["values counted as dropped"] += trial.dropped.values
-    verdict.checked["trials that destroyed the counts"] += not trial.keeps_counts
 
     if unsalvaged := lost - trial.at_risk:
         fail("not salvaged", f"{len(unsalvaged)} could be read and never came, such as {min(unsalvaged)}")
-    if trial.keeps_counts and missing.values > trial.dropped.values:
+    if missing.values > trial.dropped.values:
         fail("values lost", f"{missing.values} values, with {trial.dropped.values} counted")
-    if trial.keeps_counts and missing.events > trial.dropped.events:
+    if missing.events > trial.dropped.events:
         fail("alarm events lost", f"{missing.events} events, with {trial.dropped.events} counted")
     if moved := [item for item in trial.backlog if epochs.get(item, trial.epoch) != trial.epoch]:
         fail("not as committed", f"{len(moved)} were stored under {trial.epoch}, and not sent so, such as {moved[0]}")
     if trial.lacks_alarm():
         fail("not announced", f"neither {' nor '.join(ALARMS)} was raised")
-    if (trial.must_be_noticed or lost) and trial.last_epoch == trial.epoch:
+    if trial.needs_new_epoch and trial.last_epoch == trial.epoch:
         fail("wrong epoch", "no new one began")
     if trial.is_harmless and (trial.last_epoch != trial.epoch or any(trial.dropped) or _has_gap(trial.groups)):
         fail("wrong epoch", f"{trial.epoch} became {trial.last_epoch} with {trial.dropped} dropped, or `seq` broke")

@@ -14,7 +14,7 @@ WAL_HEADER_BYTES, FRAME_HEADER_BYTES = 32, 24
 # Damage to the last commits of the write-ahead log cannot be told from a write that a power cut tore.
 SPARED_COMMITS = 3
 # Without these, no row of the log can be understood.
-NEEDED_BY_ALL = {"documents", "sources", "schemas"}
+NEEDED_BY_ALL = {"sources", "schemas"}
 
 
 class Page(NamedTuple):
@@ -66,9 +66,6 @@ class Database:
         if any(page.owner in NEEDED_BY_ALL for page in known):
             return set(self.backlog)
         return set().union(*(page.items for page in known))
-
-    def keeps_counts(self, pages: set[int]) -> bool:
-        return all(self._pages[number].owner != "documents" for number in pages & self._pages.keys())
 
     def describe(self, pages: set[int]) -> str:
         owners = {self._pages[number].owner for number in pages & self._pages.keys()}

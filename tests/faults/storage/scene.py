@@ -76,7 +76,8 @@ class Scene:
             case "kill in a stall":
                 self._stall()
                 self._gateway.kill()
-                self.trial.at_risk, self.trial.must_be_noticed = set(self.trial.backlog), True
+                self.trial.at_risk = set(self.trial.backlog)
+                self.trial.needs_new_epoch = self.trial.needs_alarm = True
                 self._disk.resume()
             case "bad page":
                 self._damage(Database.spoil_page, self._chance.choice([self._gateway.kill, self._gateway.stop]))
@@ -84,7 +85,7 @@ class Scene:
                 self._damage(Database.cut_file, self._chance.choice([self._gateway.kill, self._gateway.stop]))
             case "bad write-ahead log":
                 self._damage(Database.spoil_wal, self._gateway.kill)
-                self.trial.must_be_noticed = True
+                self.trial.needs_new_epoch = self.trial.needs_alarm = True
             case "folder copied back":
                 self._copy_back()
         self._start()
@@ -107,7 +108,7 @@ class Scene:
         shutil.copytree(self._gateway.folder, f"{self._gateway.folder}-undamaged")
         pages = how(database, self._chance)
         self.trial.name += f" ({database.describe(pages)})"
-        self.trial.at_risk, self.trial.keeps_counts = database.at_risk(pages), database.keeps_counts(pages)
+        self.trial.at_risk = database.at_risk(pages)
 
     def _copy_back(self) -> None:
         """The copy holds a backlog, which is delivered once before the copy returns."""
@@ -119,7 +120,7 @@ class Scene:
         self._gateway.stop()
         shutil.rmtree(folder)
         shutil.copytree(copy, folder)
-        self.trial.must_be_noticed = True
+        self.trial.needs_new_epoch = True
 
     def _stall(self) -> None:
         """Returns once it has been shown, and an alarm has been told of in spite of it."""

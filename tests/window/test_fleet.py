@@ -10,6 +10,31 @@ def is_quiet(window):
     return "Silence" in window.text("header button:disabled")
 
 
+def test_an_alarm_that_was_clear_and_is_unknown_lends_no_name_or_colour(launch, gateway, broker, plc, own, tmp_path):
+    remote = own(Gateway(tmp_path / "remote", "kiln-hmi"))
+    alarms = [{"name": "Too hot", "tag": "temp", "above": 70, "severity": "critical"}]
+    for each, name in [(gateway, "press"), (remote, "oven")]:
+        each.add_uplink(broker.port)
+        # The retries keep the link up while the reads are overdue.
+        each.add_device(name, plc.reach(response_timeout_ms=2000, retries=20), [holding("temp", 0)], {"alarms": alarms})
+    gateway.save()
+    remote.start()
+    window = launch("--dir", gateway.folder)
+    window.go("setup?tab=fleet")
+    window.press("Watch other gateways")
+    window.press("Save", within='[aria-label="Watching"]')
+    window.wait_for("Saved and applied")
+    window.go("fleet")
+    wait_until(lambda: window.count('[data-machine] [data-good="true"]') == 2, "both machines' values")
+
+    plc.unit.silent = True
+    for tile in ['[data-machine="press"]', OVEN]:
+        window.wait_for("Some alarms cannot be known", f'{tile}[data-tone="unknown"]')
+    window.wait_for("some cannot be known", '[aria-label="Alarm banner"][data-tone="unknown"]')
+    window.wait_for("Some remote alarms cannot be known", STRIP)
+    assert "Too hot" not in window.text("body") and not window.count('[data-tone="critical"]') and is_quiet(window)
+
+
 def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker, subscriber, plc, own, tmp_path):
     gateway.add_uplink(broker.port)
     gateway.save()

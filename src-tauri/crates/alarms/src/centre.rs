@@ -3,17 +3,16 @@
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use floorwatch_model::{Device, NotifyRoute, Site, Stamp};
 use floorwatch_notify::{Notifier, Origin, RemovedRoute, RouteStatus, SendError};
 use floorwatch_store::{Dropped, Store, panic_point};
 use parking_lot::Mutex;
-use rusqlite::Connection;
 
 use crate::board::Board;
 use crate::mailbox::{Mailbox, Post};
+use crate::reader::JournalReader;
 use crate::{
     ActionError, AlarmError, AlarmFilter, AlarmKey, AlarmPage, AlarmRow, AlarmStatistics, AlarmSummary, DeviceAlarms,
     DeviceSummary, JournalFilter, JournalPage, Signature, Trouble, changes, journal, statistics,
@@ -29,8 +28,7 @@ struct Shared {
     mailbox: Arc<Mailbox>,
     notifier: Notifier,
     store: Store,
-    /// Set while a thread waits for the store to replace a damaged database.
-    is_healing: Arc<AtomicBool>,
+    reader: JournalReader,
 }
 
 impl Drop for Shared {
@@ -60,8 +58,8 @@ impl AlarmCentre {
             board: Mutex::new(board),
             mailbox: Arc::default(),
             notifier,
+            reader: JournalReader::new(store.clone()),
             store,
-            is_healing: Arc::default(),
         });
         let (mailbox, centre) = (shared.mailbox.clone(), Arc::downgrade(&shared));
         std::thread::Builder::new().name("alarms".into()).spawn(move || {
@@ -206,36 +204,13 @@ impl AlarmCentre {
         before: Option<u64>,
         limit: usize,
     ) -> Result<JournalPage, AlarmError> {
-        self.read(|sql| journal::page(sql, filter, before, limit))
+        self.shared.reader.read(|sql| journal::page(sql, filter, before, limit))
     }
 
     pub fn statistics(&self, hours: u32, now: Stamp) -> Result<AlarmStatistics, AlarmError> {
-        let mut statistics = self.read(|sql| statistics::gather(sql, hours, now.unix_ms))?;
+        let mut statistics = self.shared.reader.read(|sql| statistics::gather(sql, hours, now.unix_ms))?;
         self.with_board(|board| statistics.add_stale(board, now.unix_ms));
         Ok(statistics)
-    }
-
-    /// A read that meets damage has the database replaced, and does not wait for that.
-    fn read<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, AlarmError> {
-        let (store, is_healing) = (self.shared.store.clone(), self.shared.is_healing.clone());
-        let epoch = store.epoch();
-        let error = match store.reader().map_err(AlarmError::from).and_then(|sql| Ok(query(&sql)?)) {
-            Ok(found) => return Ok(found),
-            Err(error) => error,
-        };
-        let damage = error.damage().ok_or(error)?;
-        if !is_healing.swap(true, Ordering::AcqRel) {
-            let heal = move || {
-                // The read may have been of a file that has been replaced since.
-                if store.epoch() == epoch {
-                    store.replace_damaged(damage);
-                }
-                is_healing.store(false, Ordering::Release);
-            };
-            let started = std::thread::Builder::new().name("alarms".into()).spawn(heal);
-            started.inspect_err(|_| self.shared.is_healing.store(false, Ordering::Release))?;
-        }
-        Err(AlarmError::Damaged)
     }
 
     pub fn acknowledge(&self, key: &AlarmKey, occurrence: u64, by: &Signature) -> Result<(), ActionError> {

@@ -19,6 +19,8 @@ use crate::{AlarmKey, Trouble};
 const MOST_BACKLOG: usize = 10_000;
 /// At most this many deferred changes become events at one tick.
 const EVENTS_A_TICK: usize = 5000;
+/// While the store is behind but working, this many alarms a tick still catch up, if they are close to being folded.
+const RESCUES_A_TICK: usize = 4;
 
 #[derive(Debug)]
 pub(crate) struct Change {
@@ -46,6 +48,10 @@ impl Deferred {
         if self.changes.len() > UNFOLDED_CHANGES || self.folded() > 0 {
             fold(&mut self.changes, |change| change.verdict);
         }
+    }
+
+    fn is_close_to_folding(&self) -> bool {
+        self.folded() == 0 && self.changes.len() >= UNFOLDED_CHANGES / 2
     }
 
     /// At least this many will never be events.
@@ -126,7 +132,7 @@ fn is_news(entry: &Entry, after: &AlarmState, at: Instant) -> bool {
 impl Board {
     /// Lets as many alarms catch up as the store and the budget allow, and reports what has been folded.
     pub fn work_off_flood(&mut self, now: Instant) {
-        let Self { devices, log, .. } = self;
+        let Self { devices, log, store_is_failing, .. } = self;
         let is_calm = log.budget.tick(now);
         let mut waiting = Vec::new();
         if log.flood.deferring > 0 {
@@ -138,10 +144,14 @@ impl Board {
         // Only an empty queue is filled, since the lists wait for it to run empty.
         let room = if log.events.is_empty() { EVENTS_A_TICK } else { 0 };
         // The slowest go first, so an alarm loses nothing to those that chatter faster.
-        waiting.sort_by_cached_key(|(.., entry)| (entry.pace.chatters(), Reverse(entry.pace.gap(now))));
+        waiting.sort_by_cached_key(|(.., entry)| (room > 0 && entry.pace.chatters(), Reverse(entry.pace.gap(now))));
+        let mut rescues = if *store_is_failing { 0 } else { RESCUES_A_TICK };
         let mut still_folded = 0;
         for (device, alarm, entry) in waiting {
             if log.events.len() < room && (is_calm || !entry.pace.chatters() || !log.budget.is_spent()) {
+                log.catch_up(device, alarm, entry);
+            } else if rescues > 0 && entry.deferred.as_ref().is_some_and(|deferred| deferred.is_close_to_folding()) {
+                rescues -= 1;
                 log.catch_up(device, alarm, entry);
             } else if let Some(folded @ 1..) = entry.deferred.as_ref().map(|deferred| deferred.folded()) {
                 still_folded += folded;

@@ -19,6 +19,7 @@ mod lists;
 mod log;
 mod mailbox;
 mod payload;
+mod reader;
 mod statistics;
 mod trimming;
 mod troubles;

@@ -26,7 +26,7 @@
   import { poll } from '$lib/poll.svelte';
   import type { Tone } from '$lib/tone';
   import ExportDialog from '../trends/ExportDialog.svelte';
-  import { EVENT_WORDS, RANGES, SEVERITY_FILTERS, amount, deviceWord, fault, trendOf } from './words';
+  import { EVENT_WORDS, RANGES, SEVERITY_FILTERS, amount, deviceWord, trendOf, unknownRemark } from './words';
 
   let { device, children }: { device?: string; children?: Snippet } = $props();
 
@@ -76,11 +76,11 @@
   }
 
   function remark(row: JournalRow): string {
-    if (row.event === 'unknown') return fault(row.comment).word;
+    if (row.event === 'unknown') return unknownRemark(row.comment);
     const signed = [row.operator, row.comment].filter(Boolean).join(': ');
     if (row.event === 'shelved' && row.until_ms !== null)
       return `${signed} (until ${formatMoment(row.until_ms, row.ts_ms)})`;
-    if (row.event === 'restored') return `Still ${row.state}`;
+    if (row.event === 'restored') return dotted(`Still ${row.state}`, row.comment);
     return dotted(
       signed,
       row.value !== null && `Value ${amount(row)}`,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { stateTone, stateWord } from './words';
+import { stateTone, stateWord, unknownRemark } from './words';
 
 const normal = {
   state: 'clear',
@@ -22,4 +22,9 @@ test.each([
   [{ hold: { ...hold, until_ms: null } }, 'Out of service', 'neutral'],
 ] as const)('%j reads %s', (facts, word, tone) => {
   expect([stateWord({ ...normal, ...facts }), stateTone({ ...normal, ...facts })]).toEqual([word, tone]);
+});
+
+test('an unknown event keeps its count of folded changes', () => {
+  expect(unknownRemark('stale')).toBe('Read overdue');
+  expect(unknownRemark('stale (9 earlier changes were folded.)')).toBe('Read overdue (9 earlier changes were folded.)');
 });

@@ -78,6 +78,12 @@ export function fault(code: string | null): { word: string; help: string } {
   return QUALITIES[code as Quality] ?? { word: 'Not read yet', help: 'Its first read is on the way.' };
 }
 
+/** Why an event is `unknown`. Its comment is a fault's code, and then any count of folded changes. */
+export function unknownRemark(comment: string | null): string {
+  const [code, ...folded] = (comment ?? '').split(' ');
+  return [fault(code ?? null).word, ...folded].join(' ');
+}
+
 export function amount({ value, unit }: { value: string | null; unit: string | null }): string {
   return value === null ? '' : [value, unit].filter(Boolean).join(' ');
 }

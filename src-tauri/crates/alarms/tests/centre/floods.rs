@@ -112,6 +112,21 @@ fn a_flood_on_a_full_disk_waits_in_bounded_memory_and_costs_a_quiet_alarm_nothin
 }
 
 #[test]
+fn behind_a_slow_store_a_slower_alarm_is_not_folded_with_the_flood() {
+    let mut rig = flood_rig();
+    let held = rig.hold_up_store();
+    for scan in 1..=36 {
+        rig.read((scan % 2) | (scan / 2 % 2) << 1);
+        rig.wait_ms(240);
+    }
+    // On a machine so slow that the store had time to call this a stall, folding is right.
+    let has_stalled = rig.store.is_failing();
+    drop(held);
+    let (events, folded) = tally(&rig.restart()).remove("Steady").unwrap();
+    assert!(events.len() + folded == 18 && (folded == 0 || has_stalled), "{folded} were folded");
+}
+
+#[test]
 fn a_crash_in_a_flood_leaves_each_stored_state_as_its_last_event_says() {
     let mut rig = flood_rig();
     chatter(&mut rig, 10);

@@ -32,6 +32,16 @@ impl Job for FullDisk {
     }
 }
 
+/// Holds up the store until its sender is dropped.
+struct SlowCommit(Receiver<()>);
+
+impl Job for SlowCommit {
+    fn apply(&mut self, _: &mut Commit) -> rusqlite::Result<()> {
+        self.0.recv().ok();
+        Ok(())
+    }
+}
+
 /// Three alarms on the bits of one word.
 pub fn usual_alarms() -> Value {
     json!([
@@ -141,6 +151,13 @@ impl Rig {
         self.store.write(Box::new(FullDisk(receiver)));
         self.store.flush();
         full
+    }
+
+    /// Nothing is committed until the result is dropped. The store calls that a failure only after some seconds.
+    pub fn hold_up_store(&self) -> Sender<()> {
+        let (held, receiver) = channel();
+        self.store.write(Box::new(SlowCommit(receiver)));
+        held
     }
 
     /// What an uplink would send as a device's `active` message now.

@@ -17,7 +17,7 @@ use crate::{AlarmKey, GATEWAY_DEVICE, JournalRow, Trouble, journal, payload};
 
 /// A job has about this many rows, and none is handed over while the store holds as many. So every commit is short,
 /// and the readings that share it do not wait.
-const JOB_ROWS: usize = 500;
+const JOB_ROWS: usize = 1000;
 /// What a row takes of a commit, roughly.
 const ROW_BYTES: usize = 300;
 /// The events that may wait for a failing store, besides a few for each alarm. The newest half of these is never given up.

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -94,13 +95,34 @@ def test_a_folder_that_goes_back_in_time_uses_no_number_twice(how, gateway, coun
     assert all(len(different) == 1 for different in groups.values())
 
 
-@pytest.mark.parametrize("has_run", [False, True])
-def test_a_start_on_a_full_disk_polls_and_tells_and_then_stores(has_run, gateway, counter, subscriber, counts):
-    if has_run:
+def test_a_frozen_process_does_not_blame_the_disk(gateway, counter, subscriber, counts):
+    gateway.start()
+    wait_for_all(counter, counts)
+    os.kill(gateway.process.pid, signal.SIGSTOP)
+    time.sleep(6)
+    os.kill(gateway.process.pid, signal.SIGCONT)
+    last = counter.count
+    wait_until(lambda: max(counts()) > last + 5, "new readings")
+    assert not any(status["buffer"]["storage_failing"] for status in subscriber.json("status"))
+
+
+@pytest.mark.parametrize("database", ["none", "sound", "damaged"])
+def test_a_start_on_a_full_disk_polls_and_tells_and_then_stores(database, gateway, counter, wan, subscriber):
+    def counts():
+        return subscriber.values("plc", "count")
+
+    gateway.add_uplink(wan.port, status_interval=0.3)
+    gateway.add_device("plc", counter.reach(), [counter.tag()])
+    if database != "none":
+        wan.cut()
         gateway.start()
-        wait_for_all(counter, counts)
+        let_run(counter, 5)
         gateway.stop()
+        wan.restore()
         (gateway.folder / "floorwatch.reserve").unlink()
+    if database == "damaged":
+        with (gateway.folder / "floorwatch.db").open("r+b") as file:
+            file.write(bytes(16))
     folder = shlex.quote(str(gateway.folder))
     fill = f"{{ cat /dev/zero >{folder}/filler 2>/dev/null || true; }}"
     mount = f'cd {folder} && mount -t tmpfs -o size=32m small {folder} && cp -r . {folder} && {fill} && exec "$@"'
@@ -110,4 +132,6 @@ def test_a_start_on_a_full_disk_polls_and_tells_and_then_stores(has_run, gateway
     Path(f"/proc/{gateway.process.pid}/root{gateway.folder}/filler").unlink()
     freed_at = counter.count
     wait_until(lambda: max(counts(), default=0) > freed_at and not buffer(subscriber)["storage_failing"], "storing")
-    assert len(set(range(1, freed_at)) - set(counts())) <= buffer(subscriber)["dropped_values"]
+    # A stop can come between a read and its reply.
+    assert len(set(range(1, freed_at)) - set(counts())) <= buffer(subscriber)["dropped_values"] + 1
+    assert database == "none" or counts()[:3] == [1, 2, 3]

@@ -50,7 +50,7 @@ impl AlarmCentre {
         let origin =
             Origin { gateway: site.gateway.name.clone(), site: site.gateway.site.clone(), epoch: store.epoch() };
         let sql = store.reader()?;
-        let (last_id, records) = (journal::last_id(&sql)?, changes::load_records(&sql)?);
+        let (last_id, records) = (journal::last_id(&sql)?.max(store.last_journal_id()), changes::load_records(&sql)?);
         let notifier = Notifier::start(store.clone(), &origin, &site.notify)?;
         // A salvaged journal can lack the events of notifications that still wait.
         let board = Board::new(origin, last_id.max(notifier.last_stored_id()), records, Stamp::now());

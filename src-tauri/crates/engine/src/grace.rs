@@ -103,7 +103,8 @@ impl Grace {
         let before = std::mem::take(&mut self.queues);
         for HeldQueue { id, edit, .. } in store.held_queues() {
             let left_bytes = if let QueueEdit::Shrunk { to_bytes, .. } = edit { to_bytes } else { 0 };
-            let unchanged = before.get(&id).filter(|&&(before_bytes, _)| before_bytes <= left_bytes);
+            // An uplink that comes back with a smaller buffer has had a new edit.
+            let unchanged = before.get(&id).filter(|&&(was, _)| was <= left_bytes && (was == 0) == (left_bytes == 0));
             self.queues.insert(id, (left_bytes, unchanged.map_or(now + GRACE, |&(_, ends)| ends)));
         }
     }

@@ -102,6 +102,11 @@ pub(crate) fn open_for_reading(path: &Path) -> Result<Connection, StoreError> {
     Ok(sql)
 }
 
+pub(crate) fn last_journal_id(sql: &Connection) -> rusqlite::Result<u64> {
+    let mut select = sql.prepare_cached("SELECT coalesce(max(id), 0) FROM alarm_journal")?;
+    select.query_row([], |row| row.get(0)).map(|id: i64| id.max(0).cast_unsigned())
+}
+
 pub(crate) fn load<T: DeserializeOwned>(sql: &Connection, document: Document) -> Result<Option<T>, StoreError> {
     let mut select = sql.prepare_cached("SELECT checksum, body FROM documents WHERE id = ?")?;
     let found = select.query_row([document as i64], |row| Ok(checked_json(row))).optional()?;

@@ -25,6 +25,8 @@ pub enum StoreError {
          Check the disk, and what else is using it"
     )]
     Stalled,
+    #[error("the database is damaged, and what it holds is being saved. Readings wait in memory until that is done")]
+    Salvaging,
     #[error(
         "another program has locked the database. Readings wait in memory until it lets go. Close that program, \
          and use `floorwatch-cli export` to read the data"

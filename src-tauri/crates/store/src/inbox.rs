@@ -27,6 +27,7 @@ pub(crate) struct Sequences {
 pub(crate) struct Batch {
     pub groups: Vec<Group>,
     pub bytes: usize,
+    pub values: u64,
     /// When the first group was handed in.
     pub since: Option<Instant>,
     pub jobs: Vec<Box<dyn Job>>,
@@ -38,15 +39,15 @@ pub(crate) struct Batch {
 impl Batch {
     /// What losing it would cost, beyond what it has lost already.
     pub fn held(&self) -> Dropped {
-        let values = self.groups.iter().map(|group| u64::from(group.readings.count())).sum();
-        Dropped { values, events: self.jobs.iter().map(|job| job.loss().events).sum(), ..Dropped::default() }
+        let events = self.jobs.iter().map(|job| job.loss().events).sum();
+        Dropped { values: self.values, events, ..Dropped::default() }
     }
 
     pub fn lose_groups(&mut self) {
         for group in std::mem::take(&mut self.groups) {
             self.lost.add(Dropped::values_at(group.readings.count().into(), group.ts_ms));
         }
-        (self.bytes, self.since) = (0, None);
+        (self.bytes, self.values, self.since) = (0, 0, None);
     }
 }
 
@@ -66,6 +67,9 @@ pub(crate) struct Inbox {
     pub writing_since: Option<Instant>,
     /// What the commit that is under way holds.
     pub writing: Dropped,
+    writing_bytes: usize,
+    /// When this process last came out of a freeze, which is no fault of the disk's.
+    pub thawed_at: Option<Instant>,
     /// When groups began to be lost, until a commit loses none.
     pub losing_since: Option<Instant>,
     wait: Duration,
@@ -87,11 +91,11 @@ impl Inbox {
     }
 
     pub fn is_full(&self) -> bool {
-        self.batch.bytes >= CAPACITY_BYTES
+        self.batch.bytes + self.writing_bytes >= CAPACITY_BYTES
     }
 
     pub fn is_behind_by(&self, time: Duration) -> bool {
-        self.waiting_since().is_some_and(|since| since.elapsed() > time)
+        self.waiting_since().is_some_and(|since| self.thawed_at.map_or(since, |at| at.max(since)).elapsed() > time)
     }
 
     pub fn set_wait(&mut self, wait: Duration) {
@@ -118,6 +122,7 @@ impl Inbox {
             return false;
         }
         self.batch.bytes += size_of::<Group>() + group.readings.as_bytes().len();
+        self.batch.values += u64::from(group.readings.count());
         let wait = if group.urgent || self.batch.bytes >= COMMIT_BYTES { Duration::ZERO } else { self.wait };
         self.batch.groups.push(group);
         let since = *self.batch.since.get_or_insert_with(Instant::now);
@@ -133,12 +138,23 @@ impl Inbox {
         sooner
     }
 
+    pub fn begin_writing(&mut self, now: Instant) -> Batch {
+        self.writing_since = self.waiting_since().or(Some(now));
+        (self.writing, self.writing_bytes) = (self.batch.held(), self.batch.bytes);
+        std::mem::take(&mut self.batch)
+    }
+
+    pub fn end_writing(&mut self) {
+        (self.writing, self.writing_bytes) = (Dropped::default(), 0);
+    }
+
     /// Puts back what a failed commit held, ahead of what has come since.
     pub fn put_back(&mut self, failed: Batch) {
         let newer = std::mem::replace(&mut self.batch, failed);
-        self.writing = Dropped::default();
+        self.end_writing();
         self.batch.groups.extend(newer.groups);
         self.batch.bytes += newer.bytes;
+        self.batch.values += newer.values;
         self.batch.since = self.batch.since.or(newer.since);
         self.batch.jobs.extend(newer.jobs);
         self.batch.waiters.extend(newer.waiters);

@@ -134,6 +134,12 @@ pub(crate) struct Ledger {
     /// Oldest first, each with where the lanes ended when it did. A group is sent under the epoch that numbered it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub former_epochs: Vec<(String, [u64; 3])>,
+    /// By which a salvage can tell that the journal has lost its end.
+    #[serde(default)]
+    pub last_journal_id: u64,
+    /// The account of a salvage, kept until its alarm has had time to be raised.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub untold_damage: Option<String>,
     /// When the alarm journal last lost events to damage.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub journal_damaged_ms: Option<i64>,
@@ -155,6 +161,8 @@ impl Ledger {
             abandoned: Dropped::default(),
             commits: 0,
             former_epochs: Vec::new(),
+            last_journal_id: 0,
+            untold_damage: None,
             journal_damaged_ms: None,
         }
     }

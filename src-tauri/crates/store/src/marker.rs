@@ -46,6 +46,11 @@ pub fn request_new_epoch(folder: &Path) -> io::Result<()> {
     floorwatch_system::write_whole(&request_beside(&folder.join(DATABASE_FILE)), b"", None)
 }
 
+/// An empty file needs no room, so this works on a full disk.
+pub(crate) fn remember_request(database: &Path) {
+    let _ = File::create(request_beside(database));
+}
+
 /// Call it once the new epoch is on disk.
 pub(crate) fn forget_request(database: &Path) {
     let _ = fs::remove_file(request_beside(database));

@@ -6,6 +6,7 @@
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,9 +16,10 @@ use crate::ledger::Ledger;
 
 /// Taken from the start, so that there is room when the disk is full.
 const LEAST_BYTES: usize = 16 * 1024;
+const COARSEST_FILE_TIME_MS: u64 = 2000;
 const MOST_BYTES: u64 = 64 << 20;
 
-/// Stored as JSON, after its length and checksum, so a new field needs a default.
+/// Stored as JSON, so a new field needs a default. Before it come the time of writing, its length and its checksum.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Mirrored {
     pub identity: Identity,
@@ -25,6 +27,9 @@ pub(crate) struct Mirrored {
     pub ledger: Ledger,
     /// Only while the disk fails, or is far behind.
     pub unstored: Option<Unstored>,
+    /// The file was changed well after the time that it states, as when it is overwritten by a copy.
+    #[serde(skip)]
+    pub was_rewritten: bool,
 }
 
 /// What ending the process now would cost.
@@ -39,13 +44,22 @@ pub(crate) struct Unstored {
 }
 
 impl Mirrored {
+    pub fn new(identity: Identity, ledger: Ledger) -> Self {
+        Self { identity, ledger, unstored: None, was_rewritten: false }
+    }
+
     pub fn read(database: &Path) -> Option<Self> {
         let path = path_beside(database);
-        let bytes = fs::read(path.metadata().is_ok_and(|file| file.len() <= MOST_BYTES).then_some(path)?).ok()?;
-        let (length, rest) = bytes.split_first_chunk()?;
+        let file = path.metadata().ok().filter(|file| file.len() <= MOST_BYTES)?;
+        let bytes = fs::read(path).ok()?;
+        let (written, rest) = bytes.split_first_chunk()?;
+        let (length, rest) = rest.split_first_chunk()?;
         let (checksum, rest) = rest.split_first_chunk()?;
         let body = rest.get(..u32::from_le_bytes(*length) as usize)?;
-        serde_json::from_slice((crc32fast::hash(body) == u32::from_le_bytes(*checksum)).then_some(body)?).ok()
+        let body = (crc32fast::hash(body) == u32::from_le_bytes(*checksum)).then_some(body)?;
+        let written_ms = u64::from_le_bytes(*written);
+        let was_rewritten = written_ms != 0 && changed_ms(&file).saturating_sub(written_ms) > COARSEST_FILE_TIME_MS;
+        Some(Self { was_rewritten, ..serde_json::from_slice(body).ok()? })
     }
 
     /// What the last run lost and could not count in `stored`, the ledger that has been found.
@@ -67,6 +81,12 @@ impl Mirrored {
     }
 }
 
+/// By the file system's own clock, or 0 where that is not known.
+fn changed_ms(file: &fs::Metadata) -> u64 {
+    let changed = floorwatch_system::changed(file).and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    changed.map_or(0, |since| since.as_millis() as u64)
+}
+
 pub(crate) fn path_beside(database: &Path) -> PathBuf {
     database.with_extension("ledger")
 }
@@ -85,7 +105,7 @@ impl Mirror {
 
     /// Call it before anything of the commit is sent.
     pub fn committed(&mut self, identity: Identity, ledger: Ledger) {
-        self.last = Some(Mirrored { identity, ledger, unstored: None });
+        self.last = Some(Mirrored::new(identity, ledger));
         self.write();
     }
 
@@ -102,7 +122,8 @@ impl Mirror {
     fn try_write(&mut self) -> io::Result<()> {
         let Some(last) = &self.last else { return Ok(()) };
         let body = serde_json::to_vec(last)?;
-        let mut bytes = [&(body.len() as u32).to_le_bytes()[..], &crc32fast::hash(&body).to_le_bytes(), &body].concat();
+        let (length, checksum) = ((body.len() as u32).to_le_bytes(), crc32fast::hash(&body).to_le_bytes());
+        let mut bytes = [&0u64.to_le_bytes()[..], &length, &checksum, &body].concat();
         let mut file = match self.file.take() {
             Some(file) => file,
             None => {
@@ -112,6 +133,9 @@ impl Mirror {
         };
         file.rewind()?;
         file.write_all(&bytes)?;
+        let written_ms = changed_ms(&file.metadata()?);
+        file.rewind()?;
+        file.write_all(&written_ms.to_le_bytes())?;
         self.file = Some(file);
         Ok(())
     }
@@ -126,7 +150,7 @@ mod tests {
         let ledger = |commits, lost_values| Ledger { commits, lost_values, ..Ledger::new() };
         let (total, writing) = (Dropped::values_at(107, 5), Dropped::values_at(20, 0));
         let unstored = Some(Unstored { total, writing, was_failing: true });
-        let mirrored = Mirrored { identity: Identity::random(), ledger: ledger(4, 7), unstored };
+        let mirrored = Mirrored { unstored, ..Mirrored::new(Identity::random(), ledger(4, 7)) };
         assert_eq!([4, 5, 6].map(|commits| mirrored.uncounted(&ledger(commits, 7)).values), [120, 100, 0]);
     }
 }

@@ -57,7 +57,7 @@ pub(crate) struct State {
     pub damage: Option<String>,
     pub damage_notice: Option<String>,
     pub damaged_file: Option<PathBuf>,
-    /// False while the disk has no room for a database.
+    /// False from a start until the disk has room for a database, or for the salvage of a damaged one.
     pub has_file: bool,
     pub lost_before_start: Dropped,
     pub disk_is_full: bool,
@@ -73,13 +73,13 @@ impl State {
         Self {
             identity,
             generation: 0,
+            damage_notice: ledger.untold_damage.clone(),
             ledger,
             recent: VecDeque::new(),
             retained: RetainedTopics::default(),
             notes: Notes::new(),
             notes_changed: false,
             damage: None,
-            damage_notice: None,
             damaged_file: None,
             has_file: false,
             lost_before_start: Dropped::default(),
@@ -103,7 +103,7 @@ impl Shared {
             inbox: Mutex::new(Inbox::new(last_seq)),
             wake_writer: Condvar::new(),
             ended: Condvar::new(),
-            state: Mutex::new(State { has_file: path.exists(), ..state }),
+            state: Mutex::new(State { has_file: path.exists() && state.damage.is_none(), ..state }),
             mirror: Mutex::new(mirror),
             commits: watch::Sender::new(()),
             path,

@@ -5,17 +5,28 @@ use std::sync::{Arc, Weak};
 
 use floorwatch_model::{Schema, Source};
 use rusqlite::{Connection, OptionalExtension};
+use serde::{Deserialize, Serialize};
 
 use crate::database::{checked_json, to_json};
 
 /// Ids by address. The weak reference keeps the address from being given to anything else.
-type Known<T> = HashMap<usize, (Weak<T>, i64)>;
+type Known<T, Id> = HashMap<usize, (Weak<T>, Id)>;
+
+#[derive(Serialize, Deserialize)]
+struct StoredSource {
+    #[serde(flatten)]
+    bare: Source,
+    /// The row's own checksum does not cover its `schema_id`, and another schema would give wrong values.
+    #[serde(default)]
+    schema_checksum: Option<u32>,
+}
 
 /// The writer's side. It must be thrown away when a transaction fails, as it may name rows that were rolled back.
 #[derive(Default)]
 pub(crate) struct SourceIds {
-    sources: Known<Source>,
-    schemas: Known<Schema>,
+    sources: Known<Source, i64>,
+    /// Each with its checksum.
+    schemas: Known<Schema, (i64, u32)>,
 }
 
 impl SourceIds {
@@ -23,8 +34,9 @@ impl SourceIds {
         if let Some(&(_, id)) = self.sources.get(&Arc::as_ptr(source).addr()) {
             return Ok(id);
         }
-        let schema_id = self.schema_id(sql, &source.schema)?;
-        let body = to_json(&Source { schema: Arc::new(Schema { tags: Vec::new() }), ..Source::clone(source) })?;
+        let (schema_id, schema_checksum) = self.schema_id(sql, &source.schema)?;
+        let bare = Source { schema: Arc::new(Schema { tags: Vec::new() }), ..Source::clone(source) };
+        let body = to_json(&StoredSource { bare, schema_checksum: Some(schema_checksum) })?;
         let mut upsert = sql.prepare_cached(
             "INSERT INTO sources (schema_id, checksum, body) VALUES (?1, ?2, ?3) ON CONFLICT (schema_id, body)
              DO UPDATE SET retired_routine = NULL, retired_urgent = NULL, checksum = ?2 RETURNING id",
@@ -34,7 +46,7 @@ impl SourceIds {
         Ok(id)
     }
 
-    fn schema_id(&mut self, sql: &Connection, schema: &Arc<Schema>) -> rusqlite::Result<i64> {
+    fn schema_id(&mut self, sql: &Connection, schema: &Arc<Schema>) -> rusqlite::Result<(i64, u32)> {
         if let Some(&(_, id)) = self.schemas.get(&Arc::as_ptr(schema).addr()) {
             return Ok(id);
         }
@@ -45,8 +57,8 @@ impl SourceIds {
             Some(id) => id,
             None => sql.prepare_cached("INSERT INTO schemas (checksum, body) VALUES (?, ?)")?.insert(content)?,
         };
-        self.schemas.insert(Arc::as_ptr(schema).addr(), (Arc::downgrade(schema), id));
-        Ok(id)
+        self.schemas.insert(Arc::as_ptr(schema).addr(), (Arc::downgrade(schema), (id, content.0)));
+        Ok((id, content.0))
     }
 
     /// Retires the sources that nothing writes with, and deletes those whose last records are gone.
@@ -74,7 +86,7 @@ impl SourceIds {
 #[derive(Default)]
 pub(crate) struct SourceCache {
     sources: HashMap<i64, Arc<Source>>,
-    schemas: HashMap<i64, Weak<Schema>>,
+    schemas: HashMap<i64, (Weak<Schema>, u32)>,
     by_device: HashMap<String, i64>,
 }
 
@@ -86,9 +98,10 @@ impl SourceCache {
     /// `None` if its row is missing or damaged.
     pub fn load(&mut self, sql: &Connection, id: i64) -> rusqlite::Result<Option<Arc<Source>>> {
         let mut select = sql.prepare_cached("SELECT checksum, body, schema_id FROM sources WHERE id = ?")?;
-        let found = select.query_row([id], |row| Ok(checked_json::<Source>(row).zip(row.get(2).ok()))).optional()?;
-        let Some((bare, schema_id)) = found.flatten() else { return Ok(None) };
-        let Some(schema) = self.schema(sql, schema_id)? else { return Ok(None) };
+        let found = select.query_row([id], |row| Ok(checked_json(row).zip(row.get(2).ok()))).optional()?;
+        let Some((StoredSource { bare, schema_checksum }, schema_id)) = found.flatten() else { return Ok(None) };
+        let is_its_own = |&(_, checksum): &(_, u32)| schema_checksum.is_none_or(|stated| stated == checksum);
+        let Some((schema, _)) = self.schema(sql, schema_id)?.filter(is_its_own) else { return Ok(None) };
         let source = Arc::new(Source { schema, ..bare });
         // One for each device, so that months of edits leave nothing behind.
         if let Some(replaced) = self.by_device.insert(source.device.clone(), id) {
@@ -98,14 +111,15 @@ impl SourceCache {
         Ok(Some(source))
     }
 
-    fn schema(&mut self, sql: &Connection, id: i64) -> rusqlite::Result<Option<Arc<Schema>>> {
-        if let Some(schema) = self.schemas.get(&id).and_then(Weak::upgrade) {
-            return Ok(Some(schema));
+    /// With its checksum.
+    fn schema(&mut self, sql: &Connection, id: i64) -> rusqlite::Result<Option<(Arc<Schema>, u32)>> {
+        if let Some(known) = self.schemas.get(&id).and_then(|(schema, checksum)| Some((schema.upgrade()?, *checksum))) {
+            return Ok(Some(known));
         }
         let mut select = sql.prepare_cached("SELECT checksum, body FROM schemas WHERE id = ?")?;
-        let schema: Option<Arc<Schema>> = select.query_row([id], |row| Ok(checked_json(row))).optional()?.flatten();
-        self.schemas.retain(|_, schema| schema.strong_count() > 0);
-        self.schemas.extend(schema.as_ref().map(|schema| (id, Arc::downgrade(schema))));
-        Ok(schema)
+        let found = select.query_row([id], |row| Ok(checked_json(row).zip(row.get(0).ok()))).optional()?.flatten();
+        self.schemas.retain(|_, (schema, _)| schema.strong_count() > 0);
+        self.schemas.extend(found.as_ref().map(|(schema, checksum)| (id, (Arc::downgrade(schema), *checksum))));
+        Ok(found)
     }
 }

@@ -49,6 +49,11 @@ pub(crate) fn layout(sql: &Connection) -> rusqlite::Result<i64> {
     sql.pragma_query_value(None, "user_version", |row| row.get(0))
 }
 
+/// A file that cannot be looked at is not known to be missing, and must not be replaced.
+pub(crate) fn exists(path: &Path) -> bool {
+    path.try_exists().unwrap_or(true)
+}
+
 pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);

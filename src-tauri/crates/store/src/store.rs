@@ -9,8 +9,9 @@ use rusqlite::Connection;
 
 use crate::database::{DATABASE_FILE, in_memory, open_for_reading};
 use crate::inbox::LONGEST_WAIT;
+use crate::salvage::copy_rows;
 use crate::shared::{NO_ACCOUNT, PATIENCE, Shared};
-use crate::writer::Writer;
+use crate::writer::{ALARM_TABLES, Writer};
 use crate::{Dropped, Event, Feed, HeldQueue, Job, Queue, StoreError, StoreHealth, watchdog};
 
 /// Closes when its last clone is dropped.
@@ -143,10 +144,22 @@ impl Store {
     }
 
     /// Read-only. It stays on the file that it opened, so open another when [`Self::epoch`] changes.
-    /// Its tables are empty while the disk has no room for a database.
+    /// While the disk has no room for a database, it holds no more than the alarms' states.
     pub fn reader(&self) -> Result<Connection, StoreError> {
-        let has_file = self.0.shared.state.lock().has_file;
-        if has_file { open_for_reading(&self.0.shared.path) } else { in_memory() }
+        let (path, has_file) = (&self.0.shared.path, self.0.shared.state.lock().has_file);
+        if has_file {
+            return open_for_reading(path);
+        }
+        let stand_in = in_memory()?;
+        if path.exists() {
+            copy_rows(path, &stand_in, ALARM_TABLES)?;
+        }
+        Ok(stand_in)
+    }
+
+    /// The last id that the alarm journal has had, though damage may have taken its row.
+    pub fn last_journal_id(&self) -> u64 {
+        self.0.shared.state.lock().ledger.last_journal_id
     }
 
     /// The queue of an uplink that [`Self::set_consumers`] has named.

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::StoreError;
 use crate::shared::Shared;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// A look that comes this late shows that the whole process stood still, as when the PC sleeps.
+const FROZEN_AFTER: Duration = Duration::from_secs(2);
 /// From here on, a crash would cost clearly more than the second that is allowed.
 const RECORD_AFTER: Duration = Duration::from_secs(3);
 /// Long enough for a busy PC's hiccup, and short enough for the fault to be shown within ten seconds.
@@ -34,15 +36,19 @@ impl Pace {
 pub(crate) fn run(shared: &Arc<Shared>) {
     let mut recording: Option<JoinHandle<()>> = None;
     loop {
-        let mut inbox = shared.inbox.lock();
+        let (mut inbox, looked) = (shared.inbox.lock(), Instant::now());
         if !shared.ended.wait_while_for(&mut inbox, |inbox| !inbox.ended, LOOK_EVERY).timed_out() {
             return;
+        }
+        if looked.elapsed() > FROZEN_AFTER {
+            inbox.thawed_at = Some(Instant::now());
         }
         // Under the lock, so that the writer cannot finish, and report that all is well, between the look and the fault.
         let mut state = shared.state.lock();
         if inbox.is_behind_by(STALLED_AFTER) && state.write_error.is_none() {
             state.has_stalled = true;
-            shared.set_write_error(&mut state, Some(StoreError::Stalled.to_string()));
+            let cause = if state.damage.is_some() { StoreError::Salvaging } else { StoreError::Stalled };
+            shared.set_write_error(&mut state, Some(cause.to_string()));
         }
         let is_failing = state.write_error.is_some();
         // The writer counts these too, but not while it hangs.

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use common::*;
 use floorwatch_store::rusqlite::{self, Connection, ffi};
-use floorwatch_store::{DATABASE_FILE, Lane, Store, StoreError};
+use floorwatch_store::{DATABASE_FILE, Lane, Store, StoreError, Tail};
 
 fn open(folder: &Path) -> Store {
     let store = Store::open(folder).unwrap();
@@ -113,6 +113,63 @@ fn the_groups_of_a_lost_source_are_never_read_with_a_new_one() {
     let mut queue = store.queue("plant").unwrap();
     assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [9]);
     assert_eq!(queue.gauge().backlog().dropped.values, 3000);
+}
+
+#[test]
+fn a_source_that_points_at_another_schema_gives_no_values() {
+    let (folder, _) = with_a_backlog();
+    open(folder.path()).append(group(&source("dryer", 1001), 9));
+    let sql = Connection::open(folder.path().join(DATABASE_FILE)).unwrap();
+    sql.execute_batch("UPDATE sources SET schema_id = 2 WHERE id = 1").unwrap();
+    let store = open(folder.path());
+    let mut queue = store.queue("plant").unwrap();
+    assert_eq!(stamps(&drain(&mut queue, Lane::Routine)), [9]);
+    assert_eq!(queue.gauge().backlog().dropped.values, 3000);
+}
+
+#[test]
+fn a_journal_that_has_lost_its_end_is_not_called_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = open(folder.path());
+    for _ in 0..8 {
+        let raise = "INSERT INTO alarm_journal (ts_ms, device, alarm, event, state, severity, hidden)
+                     VALUES (0, 'press', 'jam', 'raised', 'active', 'high', 0)";
+        store.write(job(|commit| commit.sql().execute_batch(raise)));
+        store.flush();
+    }
+    let image = copy_of(folder.path());
+    let wal = fs::File::options().write(true).open(image.path().join("floorwatch.db-wal")).unwrap();
+    wal.set_len(wal.metadata().unwrap().len() / 2).unwrap();
+    let after = open(image.path());
+    assert!(after.health().damage_notice.unwrap().contains("has lost others") && after.last_journal_id() == 8);
+    assert!(Tail::open(image.path()).unwrap().journal_damaged_ms().is_some());
+}
+
+#[test]
+fn a_salvage_that_was_cut_short_is_finished_whatever_is_left_of_the_old_file() {
+    for old in [None, Some(&b""[..]), Some(b"half emptied")] {
+        let (folder, epoch) = with_a_backlog();
+        let path = folder.path().join(DATABASE_FILE);
+        fs::rename(&path, path.with_extension("db-new")).unwrap();
+        old.inspect(|old| fs::write(&path, old).unwrap());
+        let store = open(folder.path());
+        assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [0x11, 0x22, 0x33]);
+        assert_eq!(store.epoch(), epoch);
+    }
+}
+
+#[test]
+fn memory_is_bounded_while_another_program_holds_the_lock() {
+    let (folder, large) = (tempfile::tempdir().unwrap(), group(&source("press", 30_000), 1));
+    let (store, other) = (open(folder.path()), Connection::open(folder.path().join(DATABASE_FILE)).unwrap());
+    store.flush();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    for _ in 0..30 {
+        (0..10).for_each(|_| store.append(large.clone()));
+        std::thread::sleep(std::time::Duration::from_millis(50));
+    }
+    let room = (32 << 20) / large.readings.as_bytes().len() as u64 + 1;
+    wait_until("the count", || store.health().lost_values >= (300 - room) * 30_000);
 }
 
 #[test]

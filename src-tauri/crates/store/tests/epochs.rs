@@ -100,6 +100,21 @@ fn a_damaged_write_ahead_log_begins_an_epoch_and_every_group_is_sent_or_counted(
 }
 
 #[test]
+fn files_that_are_overwritten_in_place_are_known_for_a_copy_even_after_a_run_that_stores_nothing() {
+    let (folder, copy, old) = with_an_older_copy();
+    // File times are trusted no finer than this.
+    std::thread::sleep(std::time::Duration::from_millis(2100));
+    fs::remove_file(copy.path().join("floorwatch.id")).unwrap();
+    copy_over(copy.path(), folder.path());
+    let other = floorwatch_store::rusqlite::Connection::open(folder.path().join(DATABASE_FILE)).unwrap();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    open(folder.path()).close();
+    drop(other);
+    let new = open(folder.path()).epoch();
+    assert!(new != old && open(folder.path()).epoch() == new);
+}
+
+#[test]
 fn a_new_epoch_can_be_asked_for() {
     let (folder, _, old) = with_an_older_copy();
     request_new_epoch(folder.path()).unwrap();

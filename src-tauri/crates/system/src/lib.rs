@@ -62,6 +62,11 @@ pub fn give_to_owner(path: &Path, folder: &Path) {
     os::give_to_owner(path, folder);
 }
 
+/// When anything about a file was last changed, by a clock that no program can set for it. Windows has none.
+pub fn changed(file: &std::fs::Metadata) -> Option<SystemTime> {
+    os::changed(file)
+}
+
 /// What tells a file that is never changed from any copy of it: the times that only the file system can set.
 pub fn fingerprint(path: &Path) -> Option<String> {
     let file = path.metadata().ok()?;

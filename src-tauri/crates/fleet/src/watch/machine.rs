@@ -107,7 +107,12 @@ impl Machine {
     ) -> Result<(), Refusal> {
         let epoch = batch.epoch.0.as_str();
         if epoch != self.epoch {
-            if epoch == self.earlier_epoch && current_epoch != Some(epoch) {
+            // A backlog keeps the epoch that numbered it, so it can follow groups of the present one.
+            let newest =
+                self.ledger.span().and_then(|(_, last)| self.ledger.around(last)).map(|(run, _)| run.end.ts_ms);
+            let is_backlog =
+                current_epoch == Some(&self.epoch) && batch.groups.iter().all(|it| Some(it.ts_ms.0) < newest);
+            if is_backlog || (epoch == self.earlier_epoch && current_epoch != Some(epoch)) {
                 return Ok(());
             }
             self.earlier_epoch = std::mem::replace(&mut self.epoch, epoch.to_owned());

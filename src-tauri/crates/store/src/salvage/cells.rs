@@ -78,6 +78,10 @@ fn bytes_in_page(length: usize, page_bytes: usize, kind: u8) -> usize {
 }
 
 impl RawRow {
+    pub fn bytes(&self) -> usize {
+        self.record.len()
+    }
+
     /// In the order in which they are stored. `None` unless they fill the record exactly.
     pub fn values(&self) -> Option<Vec<ValueRef<'_>>> {
         let header_bytes = usize::try_from(varint(&mut self.record.as_slice())?).ok()?;

@@ -16,11 +16,11 @@ use rusqlite::{Connection, params_from_iter};
 use self::cells::{RawRow, TreePage};
 use self::pages::Pages;
 use crate::StoreError;
+use crate::database::file_bytes;
 use crate::error::is_storage_fault;
 
-/// The copy stops short of this much free disk, so that it can still be committed and used.
+/// The copy leaves this much of the disk, or a quarter of what was free, so that it can still be committed and used.
 const KEEP_FREE_BYTES: u64 = 4 << 20;
-const PAGES_PER_DISK_CHECK: u64 = 16;
 const SCHEMA_ROOT: u32 = 1;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -46,12 +46,25 @@ impl Salvaged {
 ///
 /// On Unix it drops this process's locks on the damaged file, so nothing may be writing that.
 pub fn copy_rows(damaged: &Path, into: &Connection, tables: &[&str]) -> Result<Salvaged, StoreError> {
+    copy(damaged, into, tables, false)
+}
+
+/// The same, but on a disk that may not hold them all, each table is taken from its end.
+pub(crate) fn copy_newest_rows(damaged: &Path, into: &Connection, tables: &[&str]) -> Result<Salvaged, StoreError> {
+    copy(damaged, into, tables, true)
+}
+
+fn copy(damaged: &Path, into: &Connection, tables: &[&str], favour_newest: bool) -> Result<Salvaged, StoreError> {
     let page_bytes: u32 = into.pragma_query_value(None, "page_size", |row| row.get(0))?;
     let pages = Pages::open(damaged, page_bytes as usize)
         .map_err(|source| StoreError::File { path: damaged.to_owned(), source })?;
-    let disk = into.path().filter(|path| !path.is_empty()).and_then(|path| Path::new(path).parent());
-    let mut walk = Walk { pages: &pages, disk, seen: Vec::new(), pages_read: 0, found: Salvaged::default() };
+    let most_pages =
+        into.path().and_then(|path| largest_size(Path::new(path))).map(|bytes| bytes / u64::from(page_bytes));
+    let mut walk = Walk { pages: &pages, backwards: false, room: None, seen: Vec::new(), found: Salvaged::default() };
     let roots = walk.roots()?;
+    // Rows that are added in order fill their pages better, so that is given up only where it matters.
+    walk.backwards = favour_newest && most_pages.is_some_and(|most| most < pages.count.into());
+    walk.room = most_pages.filter(|&most| most < 2 * u64::from(pages.count)).map(|most| (into, most));
     for &name in tables {
         // The same migrations give the same roots, so the new file stands in for a lost schema.
         let own_root = || into.query_row("SELECT rootpage FROM sqlite_schema WHERE name = ?", [name], |row| row.get(0));
@@ -63,12 +76,18 @@ pub fn copy_rows(damaged: &Path, into: &Connection, tables: &[&str]) -> Result<S
     Ok(walk.found)
 }
 
+fn largest_size(path: &Path) -> Option<u64> {
+    let free = fs4::available_space(path.parent()?).ok()?;
+    Some(file_bytes(path) + free - KEEP_FREE_BYTES.min(free / 4))
+}
+
 struct Walk<'a> {
     pages: &'a Pages,
-    disk: Option<&'a Path>,
+    backwards: bool,
+    /// The new database, and the most pages that it may come to have. `None` where there is ample room.
+    room: Option<(&'a Connection, u64)>,
     /// By page number. No page is read twice, whatever points at it.
     seen: Vec<bool>,
-    pages_read: u64,
     found: Salvaged,
 }
 
@@ -91,16 +110,22 @@ impl Walk<'_> {
         for start in [root].into_iter().chain(pages.below(root)) {
             let mut waiting = vec![start];
             while let Some(number) = waiting.pop() {
-                if !self.is_new(number) || !self.has_room() {
+                if !self.is_new(number) || self.found.ran_out_of_room {
                     continue;
                 }
-                let Some(page) = TreePage::read(pages, number) else {
+                let Some(mut page) = TreePage::read(pages, number) else {
                     self.found.unreadable_pages += 1;
                     continue;
                 };
                 self.found.unreadable_rows += page.unreadable_cells;
+                if self.backwards {
+                    page.rows.reverse();
+                    page.children.reverse();
+                }
                 for row in &page.rows {
-                    self.found.unreadable_rows += u64::from(!take(row)?);
+                    if self.has_room_for(row)? {
+                        self.found.unreadable_rows += u64::from(!take(row)?);
+                    }
                 }
                 waiting.extend(page.children.iter().rev());
             }
@@ -117,13 +142,12 @@ impl Walk<'_> {
         !std::mem::replace(&mut self.seen[number as usize], true)
     }
 
-    fn has_room(&mut self) -> bool {
-        self.pages_read += 1;
-        if self.pages_read.is_multiple_of(PAGES_PER_DISK_CHECK) {
-            let free = self.disk.and_then(|folder| fs4::available_space(folder).ok());
-            self.found.ran_out_of_room |= free.is_some_and(|free| free < KEEP_FREE_BYTES);
+    fn has_room_for(&mut self, row: &RawRow) -> rusqlite::Result<bool> {
+        if let Some((sql, most_pages)) = self.room {
+            let pages: u32 = sql.prepare_cached("PRAGMA page_count")?.query_row([], |row| row.get(0))?;
+            self.found.ran_out_of_room |= u64::from(pages) + (row.bytes() / self.pages.page_bytes) as u64 >= most_pages;
         }
-        !self.found.ran_out_of_room
+        Ok(!self.found.ran_out_of_room)
     }
 }
 

@@ -4,6 +4,7 @@ mod opening;
 mod overflow;
 mod recount;
 mod replacing;
+mod rescue;
 mod reserve;
 mod tidying;
 
@@ -15,6 +16,8 @@ use std::time::{Duration, Instant};
 use floorwatch_model::Stamp;
 use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
+pub(crate) use self::rescue::ALARM_TABLES;
+use self::rescue::Rescue;
 use self::reserve::Reserve;
 use self::tidying::Tidying;
 use crate::database::{self, Document, Identity};
@@ -24,6 +27,7 @@ use crate::reader::LogReader;
 use crate::record::{Row, RowsWriter};
 use crate::shared::Shared;
 use crate::sources::SourceIds;
+use crate::sqlite::exists;
 use crate::watchdog::Pace;
 use crate::{Commit, Dropped, Event, Lane, StoreError, marker, panic_point, retained};
 
@@ -31,6 +35,8 @@ const RETRY_AFTER: Duration = Duration::from_millis(500);
 /// Where groups may be what makes a commit fail, they are soon counted as lost, so that jobs and new groups can pass.
 const KEEP_SUSPECT_GROUPS: Duration = Duration::from_secs(3);
 const KEEP_THROUGH_ERRORS: Duration = Duration::from_secs(60);
+/// Long enough for the alarm to be raised and stored. A start before then raises it again.
+const TELL_DAMAGE_FOR: Duration = Duration::from_secs(3);
 const BRIEF_LOCK: Duration = Duration::from_secs(3);
 const MEASURE_EVERY: Duration = Duration::from_secs(5);
 const RECENT_FOR: Duration = Duration::from_secs(3);
@@ -42,6 +48,11 @@ pub(crate) struct Writer {
     sql: Option<Connection>,
     /// As the file has it, where that is known.
     saved_identity: Option<Identity>,
+    /// Whether the request for a new epoch has been met, and is to be deleted at the next commit.
+    met_request: bool,
+    /// A salvage whose new file has yet to be put in place.
+    rescue: Option<Rescue>,
+    salvaged_at: Instant,
     source_ids: SourceIds,
     reader: LogReader,
     reserve: Reserve,
@@ -57,7 +68,6 @@ struct Written {
     retained: Vec<(u64, Event)>,
     standing_jobs: Vec<bool>,
     deleted: [u64; 3],
-    commits: u64,
 }
 
 impl Writer {
@@ -67,6 +77,9 @@ impl Writer {
             shared,
             sql,
             saved_identity: None,
+            met_request: false,
+            rescue: None,
+            salvaged_at: Instant::now(),
             source_ids: SourceIds::default(),
             reserve,
             tidying: Tidying::new(),
@@ -107,10 +120,9 @@ impl Writer {
                     return;
                 }
                 (inbox.due, inbox.closed) = (None, inbox.closing);
-                (inbox.writing_since, inbox.writing) = (inbox.waiting_since().or(Some(started)), inbox.batch.held());
                 let tidy = self.reserve.is_spent() || (is_due && !self.tidying.gives_way(&inbox.batch, started));
                 let last_seq = (tidy || inbox.closing).then(|| inbox.last_seq.clone());
-                (std::mem::take(&mut inbox.batch), last_seq, inbox.closing)
+                (inbox.begin_writing(started), last_seq, inbox.closing)
             };
             let mut outcome = self.commit(&mut batch, last_seq.as_ref());
             if outcome.as_ref().is_err_and(|error| self.recover(error)) {
@@ -193,7 +205,7 @@ impl Writer {
         }
         drop(inbox);
         let jobs = std::mem::take(&mut batch.jobs);
-        *batch = Batch { waiters: std::mem::take(&mut batch.waiters), ..Batch::default() };
+        batch.waiters = std::mem::take(batch).waiters;
         for (job, stands) in jobs.into_iter().zip(self.announce(written)) {
             if stands {
                 catch_unwind(AssertUnwindSafe(|| job.committed())).ok();
@@ -218,6 +230,7 @@ impl Writer {
             let mut state = self.shared.state.lock();
             state.ledger.add_loss(std::mem::take(&mut batch.lost));
             state.ledger.forget_passed_devices();
+            state.ledger.untold_damage.take_if(|_| self.salvaged_at.elapsed() > TELL_DAMAGE_FOR);
             let notes = std::mem::take(&mut state.notes_changed).then(|| state.notes.clone());
             (state.ledger.clone(), state.identity.clone(), notes)
         };
@@ -243,17 +256,28 @@ impl Writer {
         if is_new_identity {
             database::save(sql, Document::Identity, &identity)?;
         }
+        if !batch.jobs.is_empty() {
+            ledger.last_journal_id = ledger.last_journal_id.max(database::last_journal_id(sql)?);
+        }
         ledger.commits += 1;
         database::save(sql, Document::Ledger, &ledger)?;
         panic_point("committing");
         transaction.commit()?;
-        let (deleted, commits) = (ledger.deleted, ledger.commits);
-        let written = Written { rows, retained: commit.retained, standing_jobs, deleted, commits };
-        if is_new_identity && self.saved_identity.replace(identity.clone()).is_none() {
+        if is_new_identity {
+            self.saved_identity = Some(identity.clone());
+        }
+        if std::mem::take(&mut self.met_request) {
             marker::forget_request(&self.shared.path);
         }
-        self.shared.inbox.lock().writing = Dropped::default();
-        self.shared.mirror.lock().committed(identity, ledger);
+        let written = Written { rows, retained: commit.retained, standing_jobs, deleted: ledger.deleted };
+        let (mut inbox, mut state) = (self.shared.inbox.lock(), self.shared.state.lock());
+        inbox.end_writing();
+        (state.ledger.commits, state.ledger.last_journal_id) = (ledger.commits, ledger.last_journal_id);
+        let has_folder = !inbox.ended;
+        drop((inbox, state));
+        if has_folder {
+            self.shared.mirror.lock().committed(identity, ledger);
+        }
         Ok(written)
     }
 
@@ -281,10 +305,10 @@ impl Writer {
     }
 
     /// Lets the readers see a commit. Gives back which of its jobs stand.
-    fn announce(&mut self, Written { rows, retained, standing_jobs, deleted, commits }: Written) -> Vec<bool> {
+    fn announce(&mut self, Written { rows, retained, standing_jobs, deleted }: Written) -> Vec<bool> {
         let has_news = !rows.is_empty() || !retained.is_empty();
         let mut state = self.shared.state.lock();
-        (state.ledger.deleted, state.ledger.commits) = (deleted, commits);
+        state.ledger.deleted = deleted;
         for row in rows {
             state.ledger.add_row(&row);
             state.recent.push_back(Arc::new(row));
@@ -330,13 +354,14 @@ impl Writer {
         if let Some(damage) = damage {
             (self.sql, self.reader) = (None, LogReader::new(self.shared.path.clone()));
             (self.source_ids, self.tidying) = (SourceIds::default(), Tidying::new());
-            self.reserve.spend_if_disk_is_full();
-            replacing::replace_damaged(&self.shared, &damage)?;
+            self.reserve.lend();
+            replacing::replace_damaged(&self.shared, &damage, &mut self.rescue)?;
+            self.salvaged_at = Instant::now();
         }
         if let Some(sql) = self.sql.take() {
             return Ok(sql);
         }
-        if !self.shared.path.exists() {
+        if !exists(&self.shared.path) {
             replacing::create(&self.shared)?;
         }
         let sql = database::open_for_writing(&self.shared.path)?;

@@ -1,6 +1,7 @@
 //! Taking up a database where it was left, and finding out whether that is where the last run left it.
 
 use std::collections::HashMap;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,7 +12,7 @@ use super::{Reserve, Writer, replacing};
 use crate::database::{self, Document, Identity, PAGE_BYTES};
 use crate::inbox::Sequences;
 use crate::ledger::Ledger;
-use crate::marker::Marker;
+use crate::marker::{self, Marker};
 use crate::mirror::{Mirror, Mirrored};
 use crate::reader::{Item, LogReader};
 use crate::retained::RetainedTopics;
@@ -48,14 +49,26 @@ impl Writer {
         if let Some(mirrored) = &mirrored {
             start.compare(mirrored, stored.is_some(), path.exists(), &marker);
         }
-        let state = start.settle_epoch(marker);
-        let stored = stored.map(|(identity, ledger)| Mirrored { identity, ledger, unstored: None });
+        let (state, begins_epoch) = start.settle_epoch(marker);
+        if begins_epoch {
+            // The reason may not outlast this run, and this run may never commit.
+            marker::remember_request(&path);
+        }
+        let stored = stored.map(|(identity, ledger)| Mirrored::new(identity, ledger));
         let mirror = Mirror::new(&path, stored.filter(|_| state.damage.is_none()).or(mirrored));
         let shared = Arc::new(Shared::new(path, state, last_seq.unwrap_or_default(), mirror));
         let mut writer = Self::new(shared.clone(), sql, reserve);
+        writer.met_request = begins_epoch;
         match writer.connect() {
             Ok(sql) => writer.sql = Some(sql),
             Err(error) if writer.reserve.is_spent() || matches!(error, StoreError::DiskFull) => {
+                let mut guard = shared.state.lock();
+                let state = &mut *guard;
+                // Alarms are told from memory until the salvage, whose own epoch comes too late for them.
+                if state.damage.is_some() {
+                    state.ledger.begin_epoch(&mut state.identity, Identity::random().epoch);
+                }
+                drop(guard);
                 writer.report(Some(&StoreError::DiskFull), Duration::ZERO);
             }
             Err(error) => return Err(error),
@@ -81,6 +94,10 @@ impl Start {
             }
             state.damage = Some("it is missing".to_owned());
         }
+        // After a power cut the file's times can be later than what it holds, but then it is behind the database.
+        if mirrored.was_rewritten && mirrored.ledger.commits == state.ledger.commits {
+            self.doubt = Some("the database was copied back");
+        }
         let is_behind = !has_ledger || mirrored.ledger.commits > state.ledger.commits;
         if has_ledger && !is_same_line(state, mirrored) {
             self.doubt = Some("the database is not the one that was last used here");
@@ -104,17 +121,19 @@ impl Start {
         }
     }
 
-    fn settle_epoch(self, marker: Marker) -> State {
+    /// Also says whether there is cause for a new epoch.
+    fn settle_epoch(self, marker: Marker) -> (State, bool) {
         let Self { mut state, doubt } = self;
         let copied = marker.shows_a_copy(state.identity.marker.as_ref()).then_some("the data folder is a copy");
-        let asked = marker.new_epoch_is_asked.then_some("that was asked for");
+        let reason = copied.or(doubt).or(marker.new_epoch_is_asked.then_some("one was asked for"));
         // Replacing a damaged file begins an epoch too.
-        if let Some(reason) = asked.or(copied).or(doubt).filter(|_| state.damage.is_none()) {
+        if let Some(reason) = reason.filter(|_| state.damage.is_none()) {
             tracing::warn!("A new epoch begins, as {reason}");
             state.ledger.begin_epoch(&mut state.identity, Identity::random().epoch);
         }
         state.identity.marker = marker.fingerprint;
-        state
+        let has_cause = reason.is_some() || state.damage.is_some();
+        (state, has_cause)
     }
 }
 
@@ -131,6 +150,9 @@ fn is_same_line(state: &State, mirrored: &Mirrored) -> bool {
 
 fn find(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
     let damage = match path.metadata() {
+        Err(source) if source.kind() != ErrorKind::NotFound => {
+            return Err(StoreError::File { path: path.to_owned(), source });
+        }
         Err(_) => return Ok(Found { sql: None, state: None, last_seq: Some(HashMap::new()), damage: None }),
         // SQLite would take it for a new database, and delete its write-ahead log.
         Ok(file) if file.len() == 0 => "it is empty".to_owned(),

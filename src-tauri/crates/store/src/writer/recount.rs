@@ -24,7 +24,9 @@ struct Owed {
 impl Recount {
     /// Deletes the rows that fail their checksums, and keeps the ids of lost sources from being given to new ones.
     pub fn of(sql: &Connection, ledger: &Ledger) -> rusqlite::Result<Self> {
-        let mut recount = Self::of_nothing(ledger);
+        let unfound = |account: &Account| account.lanes.each_ref().map(|lane| Owed { before: lane.owed, found: 0 });
+        let queues = ledger.accounts.iter().map(|(&id, account)| (id, unfound(account))).collect();
+        let mut recount = Self { heads: ledger.heads, queues };
         let (mut sources, mut last_source, mut unsound) = (SourceCache::default(), 0, Vec::new());
         let mut select = sql.prepare("SELECT id, checksum, records FROM log ORDER BY id")?;
         let mut rows = select.query([])?;
@@ -67,12 +69,6 @@ impl Recount {
         }
     }
 
-    /// For a log of which nothing is left.
-    pub fn of_nothing(ledger: &Ledger) -> Self {
-        let lost = |account: &Account| account.lanes.each_ref().map(|lane| Owed { before: lane.owed, found: 0 });
-        Self { heads: ledger.heads, queues: ledger.accounts.iter().map(|(&id, account)| (id, lost(account))).collect() }
-    }
-
     /// The values that the fullest queue waited with: how many are left, and how many are lost.
     pub fn values(&self) -> (u64, u64) {
         let sums = self
@@ -80,6 +76,10 @@ impl Recount {
             .values()
             .map(|[routine, urgent, _]| (routine.before + urgent.before, routine.found + urgent.found));
         sums.max().map_or((0, 0), |(before, found)| (found, before.saturating_sub(found)))
+    }
+
+    pub fn lost_events(&self) -> u64 {
+        self.queues.values().map(|[_, _, events]| events.before.saturating_sub(events.found)).max().unwrap_or(0)
     }
 
     /// Counts what is missing as dropped. The ledger may have moved on since the recount, so only differences apply.

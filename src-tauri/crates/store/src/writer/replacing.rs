@@ -1,7 +1,7 @@
 //! Makes a new database, with all that memory knows and all that can be read of a damaged one.
 //!
-//! It is built as `-draft`, renamed to `-new` once it is whole, and only then takes the old one's place. So a crash at
-//! any point leaves one database or the other.
+//! It is built as `-draft`, and renamed to `-new` once it is whole. From then on it is the database, and a start that
+//! finds it finishes putting it in place. So a crash at any point leaves one database or the other.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,87 +11,43 @@ use floorwatch_system::rename;
 use rusqlite::Connection;
 use rusqlite::config::DbConfig;
 
-use super::recount::Recount;
+use super::rescue::{Rescue, TABLES};
 use crate::database::{self, Document, Identity};
 use crate::inbox::Sequences;
 use crate::ledger::Ledger;
-use crate::salvage::{Salvaged, copy_rows};
+use crate::salvage::copy_rows;
 use crate::shared::Shared;
-use crate::sqlite::beside;
+use crate::sqlite::{beside, exists};
 use crate::{StoreError, retained};
 
-/// Those that matter most, and are smallest, come first, since the disk may not hold them all.
-const ALARM_TABLES: [&str; 2] = ["alarm_states", "notifications"];
-const JOURNAL: [&str; 1] = ["alarm_journal"];
-const LOG_TABLES: [&str; 3] = ["schemas", "sources", "log"];
-
-/// What becomes of the ledger when the new file takes over.
-struct Outcome {
-    epoch: String,
-    recount: Recount,
-    journal: Option<Salvaged>,
-    at_ms: i64,
-}
-
-impl Outcome {
-    fn apply(&self, identity: &mut Identity, ledger: &mut Ledger) {
-        self.recount.apply(ledger, self.at_ms);
-        ledger.begin_epoch(identity, self.epoch.clone());
-        ledger.commits += 1;
-        if self.journal.as_ref().is_none_or(|journal| !journal.is_whole()) {
-            ledger.journal_damaged_ms = Some(self.at_ms);
-        }
-    }
-
-    fn notice(&self, damage: &str, kept: Option<&Path>) -> String {
-        let backlog = match self.recount.values() {
-            (0, 0) => "No readings are known to have been waiting for a broker.".to_owned(),
-            (saved, 0) => format!("All {saved} values that waited for a broker were saved."),
-            (saved, lost) => format!("Of the values that waited for a broker, {saved} were saved and {lost} are lost."),
-        };
-        let journal =
-            match self.journal.as_ref().map(|journal| (journal.is_whole(), journal.rows.values().sum::<u64>())) {
-                Some((true, _)) => "The alarm journal is whole.".to_owned(),
-                Some((false, events @ 1..)) => format!("The alarm journal keeps {events} events, and has lost others."),
-                _ => "The alarm journal is lost.".to_owned(),
-            };
-        let kept = kept.map(|kept| format!(" The damaged file is kept as {}.", kept.display())).unwrap_or_default();
-        format!("The database was damaged ({damage}), and has been replaced. {backlog} {journal}{kept}")
-    }
-}
-
-/// Begins a new epoch, since numbers may have been sent that are no longer stored. It fails only where the damaged
-/// file cannot be moved. Where no new one can be made, all is counted as lost, and [`create`] is left to try again.
-pub(super) fn replace_damaged(shared: &Shared, damage: &str) -> Result<(), StoreError> {
+/// Begins a new epoch, since numbers may have been sent that are no longer stored. Where it fails, as on a full disk,
+/// it can be tried again.
+pub(super) fn replace_damaged(shared: &Shared, damage: &str, done: &mut Option<Rescue>) -> Result<(), StoreError> {
     let path = &shared.path;
-    let fresh =
-        |recount| Outcome { epoch: Identity::random().epoch, recount, journal: None, at_ms: Stamp::now().unix_ms };
-    let built = build(shared, |sql, identity, ledger| {
-        let mut outcome = fresh(Recount::of_nothing(ledger));
-        if path.exists() {
-            copy_rows(path, sql, &ALARM_TABLES)?;
-            let was_empty = path.metadata().is_ok_and(|file| file.len() == 0);
-            outcome.journal = Some(copy_rows(path, sql, &JOURNAL)?).filter(|_| !was_empty);
-            copy_rows(path, sql, &LOG_TABLES)?;
-            outcome.recount = Recount::of(sql, ledger)?;
-        }
-        outcome.apply(identity, ledger);
-        Ok(outcome)
-    });
-    let kept = path.exists().then(|| set_aside(path)).transpose().inspect_err(|_| remove(path, "-new"))?;
-    let outcome = built.and_then(|outcome| install(path).map(|()| outcome)).unwrap_or_else(|error| {
-        tracing::error!("Nothing could be saved of the damaged database: {error}");
-        remove(path, "-new");
-        fresh(Recount::of_nothing(&shared.state.lock().ledger))
-    });
-    let notice = outcome.notice(damage, kept.as_deref());
-    tracing::error!("{notice}");
-    let has_file = path.exists();
+    // Once the damaged file has been touched, only the rest is tried again.
+    let rescue = match done.take() {
+        Some(rescue) => rescue,
+        None => build(shared, |sql, identity, ledger| {
+            let rescue = Rescue::into(sql, path, damage, exists(path).then(|| name_for_damaged(path)), ledger)?;
+            rescue.apply(identity, ledger);
+            Ok(rescue)
+        })?,
+    };
+    let rescue = done.insert(rescue);
+    if shared.inbox.lock().ended {
+        return Err(StoreError::Stalled);
+    }
+    if let Some(kept) = rescue.kept.as_deref().filter(|kept| !exists(kept)) {
+        set_aside(path, kept)?;
+    }
+    install(path)?;
+    tracing::error!("{}", rescue.notice);
     let state = &mut *shared.state.lock();
-    outcome.apply(&mut state.identity, &mut state.ledger);
+    rescue.apply(&mut state.identity, &mut state.ledger);
     state.generation += 1;
     state.recent.clear();
-    (state.damage, state.damage_notice, state.damaged_file, state.has_file) = (None, Some(notice), kept, has_file);
+    (state.damage, state.damage_notice, state.damaged_file) = (None, Some(rescue.notice.clone()), rescue.kept.take());
+    *done = None;
     shared.commits.send_replace(());
     Ok(())
 }
@@ -104,11 +60,13 @@ pub(super) fn create(shared: &Shared) -> Result<(), StoreError> {
 
 pub(super) fn finish_interrupted(path: &Path) -> Result<(), StoreError> {
     remove(path, "-draft");
-    if path.exists() {
-        // The damage is found again.
-        remove(path, "-new");
+    if !beside(path, "-new").exists() {
+        return Ok(());
     }
-    if beside(path, "-new").exists() { install(path) } else { Ok(()) }
+    if exists(path) {
+        set_aside(path, &name_for_damaged(path))?;
+    }
+    install(path)
 }
 
 fn build<T>(
@@ -141,40 +99,44 @@ fn build<T>(
 }
 
 fn install(path: &Path) -> Result<(), StoreError> {
-    let new = beside(path, "-new");
-    if path.exists() {
-        // It could not be renamed, and has been emptied where it lies.
-        let mut sql = database::open_for_writing(path)?;
-        let transaction = sql.transaction()?;
-        let own = ["sqlite_sequence", "documents", "retained"];
-        copy_rows(&new, &transaction, &[&own[..], &ALARM_TABLES, &JOURNAL, &LOG_TABLES].concat())?;
-        transaction.commit()?;
-        remove(path, "-new");
-        return Ok(());
+    let (new, failed) = (beside(path, "-new"), |source| StoreError::File { path: path.to_owned(), source });
+    if !exists(path) {
+        // SQLite would apply another file's write-ahead log to this one.
+        remove(path, "-wal");
+        remove(path, "-shm");
+        return rename(&new, path).map_err(failed);
     }
-    // SQLite would apply another file's write-ahead log to this one.
-    remove(path, "-wal");
-    remove(path, "-shm");
-    rename(&new, path).map_err(|source| StoreError::File { path: path.to_owned(), source })
+    // The damaged file could not be renamed, so it is emptied and filled where it lies.
+    let emptying = Connection::open(path)?;
+    emptying.set_db_config(DbConfig::SQLITE_DBCONFIG_RESET_DATABASE, true)?;
+    emptying.execute_batch("VACUUM")?;
+    drop(emptying);
+    let mut sql = database::open_for_writing(path)?;
+    let transaction = sql.transaction()?;
+    let tables = [&["sqlite_sequence", "documents", "retained"][..], &TABLES.concat()].concat();
+    if copy_rows(&new, &transaction, &tables)?.ran_out_of_room {
+        return Err(StoreError::DiskFull);
+    }
+    transaction.commit()?;
+    fs::remove_file(new).map_err(failed)
 }
 
-/// Keeps the file under a new name, and leaves the way clear for another.
-fn set_aside(path: &Path) -> Result<PathBuf, StoreError> {
-    let kept = path.with_file_name(format!("floorwatch-damaged-{}.db", Stamp::now().unix_ms));
-    if fs::rename(path, &kept).is_ok() {
-        fs::rename(beside(path, "-wal"), beside(&kept, "-wal")).ok();
-        return Ok(kept);
+fn name_for_damaged(path: &Path) -> PathBuf {
+    path.with_file_name(format!("floorwatch-damaged-{}.db", Stamp::now().unix_ms))
+}
+
+fn set_aside(path: &Path, kept: &Path) -> Result<(), StoreError> {
+    if fs::rename(path, kept).is_ok() {
+        fs::rename(beside(path, "-wal"), beside(kept, "-wal")).ok();
+        return Ok(());
     }
     // Windows renames no file that a reader has open.
-    fs::copy(path, &kept).map_err(|source| {
-        fs::remove_file(&kept).ok();
-        StoreError::File { path: kept.clone(), source }
+    fs::copy(path, kept).map_err(|source| {
+        fs::remove_file(kept).ok();
+        StoreError::File { path: kept.to_owned(), source }
     })?;
-    fs::copy(beside(path, "-wal"), beside(&kept, "-wal")).ok();
-    let sql = Connection::open(path)?;
-    sql.set_db_config(DbConfig::SQLITE_DBCONFIG_RESET_DATABASE, true)?;
-    sql.execute_batch("VACUUM")?;
-    Ok(kept)
+    fs::copy(beside(path, "-wal"), beside(kept, "-wal")).ok();
+    Ok(())
 }
 
 fn remove(path: &Path, suffix: &str) {

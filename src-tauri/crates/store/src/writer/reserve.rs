@@ -46,6 +46,12 @@ impl Reserve {
         }
     }
 
+    /// For work that needs all the room there is. [`Self::refill`] makes it again.
+    pub fn lend(&mut self) {
+        self.spend_if_disk_is_full();
+        let _ = fs::remove_file(&self.path);
+    }
+
     /// Whether that made room.
     pub fn spend_if_disk_is_full(&mut self) -> bool {
         let is_full = self.free_disk_bytes().is_some_and(|free| free < FOR_ALARMS_BYTES);

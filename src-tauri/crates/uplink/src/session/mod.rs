@@ -250,7 +250,11 @@ impl<'a> Session<'a> {
                     if !std::mem::replace(&mut self.read_failed, true) {
                         tracing::warn!("Uplink {}: its buffer cannot be read: {error}", self.context.config.name);
                     }
-                    return Ok(Rest::Blocked(Some(now + READ_AGAIN_AFTER)));
+                    // `status` and the active alarms need no disk, and are how a receiver hears of this.
+                    let Some((message, announcement)) = self.announcer.next(self.context, has_room) else {
+                        return Ok(Rest::Blocked(Some(now + READ_AGAIN_AFTER)));
+                    };
+                    self.send(message, Purpose::Announcement(announcement), Instant::now())?;
                 }
             }
         }

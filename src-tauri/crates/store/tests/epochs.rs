@@ -94,6 +94,8 @@ fn a_damaged_write_ahead_log_begins_an_epoch_and_every_group_is_sent_or_counted(
         let after = open(image.path());
         let (kept, dropped) = (waiting(&after), after.queue("plant").unwrap().gauge().backlog().dropped.values);
         assert!(after.epoch() != store.epoch() && after.health().damage_notice.is_some(), "{part}");
+        read(&after, [99]);
+        assert!(waiting(&after).is_sorted_by(|one, next| one.1 < next.1), "the numbers go on");
         assert!(kept.iter().all(|(epoch, seq, stamp)| *epoch == store.epoch() && *seq == *stamp as u64));
         assert!(kept.len() as u64 + dropped == 40 && kept.len() >= if is_cut { 10 } else { 38 }, "{part}: {dropped}");
     }

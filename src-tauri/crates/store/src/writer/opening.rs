@@ -24,13 +24,15 @@ const WAIT_FOR_LOCK: Duration = Duration::from_secs(60);
 const TRY_AGAIN_AFTER: Duration = Duration::from_millis(200);
 
 /// What the file holds.
+#[derive(Default)]
 struct Found {
     /// `None` unless it is sound and can be written.
     sql: Option<Connection>,
     /// `None` where its identity or its ledger is lost.
     state: Option<State>,
-    /// `None` where some of the numbers that were used cannot be read.
-    last_seq: Option<HashMap<String, u64>>,
+    last_seq: HashMap<String, u64>,
+    /// Some of the numbers that were used cannot be read.
+    lacks_numbers: bool,
     damage: Option<String>,
 }
 
@@ -40,12 +42,11 @@ impl Writer {
         let (mut reserve, marker) = (Reserve::beside(&path), Marker::beside(&path));
         reserve.spend_if_disk_is_full();
         replacing::finish_interrupted(&path)?;
-        let Found { sql, state, last_seq, damage } = find(&path, reserve.is_spent())?;
+        let Found { sql, state, last_seq, lacks_numbers, damage } = find(&path, reserve.is_spent())?;
         let stored = state.as_ref().map(|state| (state.identity.clone(), state.ledger.clone()));
         let mirrored = Mirrored::read(&path);
         let state = State { damage, ..state.unwrap_or_else(|| State::new(Identity::random(), Ledger::new())) };
-        let mut start =
-            Start { state, doubt: last_seq.is_none().then_some("some of the stored numbers cannot be read") };
+        let mut start = Start { state, doubt: lacks_numbers.then_some("some of the stored numbers cannot be read") };
         if let Some(mirrored) = &mirrored {
             start.compare(mirrored, stored.is_some(), path.exists(), &marker);
         }
@@ -56,7 +57,7 @@ impl Writer {
         }
         let stored = stored.map(|(identity, ledger)| Mirrored::new(identity, ledger));
         let mirror = Mirror::new(&path, stored.filter(|_| state.damage.is_none()).or(mirrored));
-        let shared = Arc::new(Shared::new(path, state, last_seq.unwrap_or_default(), mirror));
+        let shared = Arc::new(Shared::new(path, state, last_seq, mirror));
         let mut writer = Self::new(shared.clone(), sql, reserve);
         writer.met_request = begins_epoch;
         match writer.connect() {
@@ -153,7 +154,7 @@ fn find(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
         Err(source) if source.kind() != ErrorKind::NotFound => {
             return Err(StoreError::File { path: path.to_owned(), source });
         }
-        Err(_) => return Ok(Found { sql: None, state: None, last_seq: Some(HashMap::new()), damage: None }),
+        Err(_) => return Ok(Found::default()),
         // SQLite would take it for a new database, and delete its write-ahead log.
         Ok(file) if file.len() == 0 => "it is empty".to_owned(),
         Ok(_) if has_damaged_wal(path, PAGE_BYTES as usize) => "its write-ahead log is damaged".to_owned(),
@@ -164,7 +165,8 @@ fn find(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
     };
     let small_tables = database::in_memory()?;
     salvage::copy_rows(path, &small_tables, &["documents", "retained"])?;
-    Ok(Found { sql: None, state: load_state(&small_tables, true).ok(), last_seq: None, damage: Some(damage) })
+    let Sequences { last, .. } = database::load(&small_tables, Document::Sequences).ok().flatten().unwrap_or_default();
+    Ok(Found { state: load_state(&small_tables, true).ok(), last_seq: last, damage: Some(damage), ..Found::default() })
 }
 
 fn load_when_unlocked(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
@@ -183,9 +185,11 @@ fn load(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
         outcome => (outcome?, true),
     };
     let state = load_state(&sql, false)?;
-    let sequences = database::load(&sql, Document::Sequences)?;
-    let last_seq = last_seq(path, sequences, &state.ledger)?;
-    Ok(Found { sql: is_writable.then_some(sql), state: Some(state), last_seq, damage: None })
+    let unsaved = || Sequences { position: state.ledger.deleted[0], last: HashMap::new() };
+    let mut sequences = database::load(&sql, Document::Sequences)?.unwrap_or_else(unsaved);
+    let lacks_numbers = !catch_up(&mut sequences, path, state.ledger.heads[0])?;
+    let sql = is_writable.then_some(sql);
+    Ok(Found { sql, state: Some(state), last_seq: sequences.last, lacks_numbers, damage: None })
 }
 
 fn load_state(sql: &Connection, is_salvaged: bool) -> Result<State, StoreError> {
@@ -196,27 +200,21 @@ fn load_state(sql: &Connection, is_salvaged: bool) -> Result<State, StoreError> 
     Ok(State { retained: RetainedTopics::load(sql)?, notes: notes.unwrap_or_default(), ..State::new(identity, ledger) })
 }
 
-/// The saved numbers, brought up to date from the log. `None` where a part of that is damaged or missing.
-fn last_seq(
-    path: &Path,
-    saved: Option<Sequences>,
-    ledger: &Ledger,
-) -> Result<Option<HashMap<String, u64>>, StoreError> {
-    let Sequences { mut position, mut last } =
-        saved.unwrap_or_else(|| Sequences { position: ledger.deleted[0], last: HashMap::new() });
-    let mut reader = LogReader::new(path.to_owned());
-    while position < ledger.heads[0] {
-        let entries = reader.read_stored(Lane::Routine, position, ledger.heads[0], SCAN_BYTES)?;
+/// Brings the saved numbers up to date from the log. False where a part of that is damaged or missing.
+fn catch_up(sequences: &mut Sequences, path: &Path, head: u64) -> Result<bool, StoreError> {
+    let (mut reader, mut is_whole) = (LogReader::new(path.to_owned()), true);
+    while sequences.position < head {
+        let entries = reader.read_stored(Lane::Routine, sequences.position, head, SCAN_BYTES)?;
         if entries.is_empty() {
-            return Ok(None);
+            return Ok(false);
         }
         for entry in entries {
-            let Item::Group(group) = entry.item else { return Ok(None) };
-            if entry.start != std::mem::replace(&mut position, entry.end) {
-                return Ok(None);
+            is_whole &= entry.start == std::mem::replace(&mut sequences.position, entry.end);
+            match entry.item {
+                Item::Group(group) => drop(sequences.last.insert(group.source.device.clone(), group.seq)),
+                Item::Damaged | Item::Event(_) => is_whole = false,
             }
-            last.insert(group.source.device.clone(), group.seq);
         }
     }
-    Ok(Some(last))
+    Ok(is_whole)
 }

@@ -1,6 +1,6 @@
 //! Goes through a salvaged log, to find what each queue can still deliver.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use rusqlite::Connection;
 
@@ -11,6 +11,8 @@ use crate::sources::SourceCache;
 
 pub(super) struct Recount {
     heads: [u64; 3],
+    /// By device, as far as the log tells.
+    pub last_seq: HashMap<String, u64>,
     /// By account and lane.
     queues: BTreeMap<u32, [Owed; 3]>,
 }
@@ -26,7 +28,7 @@ impl Recount {
     pub fn of(sql: &Connection, ledger: &Ledger) -> rusqlite::Result<Self> {
         let unfound = |account: &Account| account.lanes.each_ref().map(|lane| Owed { before: lane.owed, found: 0 });
         let queues = ledger.accounts.iter().map(|(&id, account)| (id, unfound(account))).collect();
-        let mut recount = Self { heads: ledger.heads, queues };
+        let mut recount = Self { heads: ledger.heads, last_seq: HashMap::new(), queues };
         let (mut sources, mut last_source, mut unsound) = (SourceCache::default(), 0, Vec::new());
         let mut select = sql.prepare("SELECT id, checksum, records FROM log ORDER BY id")?;
         let mut rows = select.query([])?;
@@ -44,12 +46,16 @@ impl Recount {
                 let end = row.end - rest.len() as u64;
                 match body {
                     Body::Event { device, .. } => recount.add(ledger, at, device, end, 1),
-                    Body::Group { urgent, source_id, count, .. } => {
+                    Body::Group { urgent, source_id, seq, count, .. } => {
                         last_source = last_source.max(source_id);
                         let source = sources
                             .cached(source_id)
                             .map_or_else(|| sources.load(sql, source_id), |it| Ok(Some(it)))?;
-                        if let Some(source) = source.filter(|_| urgent == (row.lane == Lane::Urgent)) {
+                        let Some(source) = source else { continue };
+                        if row.lane == Lane::Routine {
+                            recount.last_seq.insert(source.device.clone(), seq);
+                        }
+                        if urgent == (row.lane == Lane::Urgent) {
                             recount.add(ledger, at, &source.device, end, count.into());
                         }
                     }

@@ -30,6 +30,11 @@ pub(super) fn replace_damaged(shared: &Shared, damage: &str, done: &mut Option<R
         None => build(shared, |sql, identity, ledger| {
             let rescue = Rescue::into(sql, path, damage, exists(path).then(|| name_for_damaged(path)), ledger)?;
             rescue.apply(identity, ledger);
+            // Not every format states the epoch, so the numbers go on where they can.
+            let last_seq = &mut shared.inbox.lock().last_seq;
+            for (device, &seq) in &rescue.recount.last_seq {
+                last_seq.entry(device.clone()).and_modify(|last| *last = seq.max(*last)).or_insert(seq);
+            }
             Ok(rescue)
         })?,
     };
@@ -75,7 +80,6 @@ fn build<T>(
 ) -> Result<T, StoreError> {
     let draft = beside(&shared.path, "-draft");
     let write = || {
-        let last = shared.inbox.lock().last_seq.clone();
         let state = shared.state.lock();
         let (mut identity, mut ledger, notes) = (state.identity.clone(), state.ledger.clone(), state.notes.clone());
         let topics = state.retained.since(0).changed;
@@ -84,6 +88,7 @@ fn build<T>(
         let transaction = sql.transaction()?;
         topics.iter().try_for_each(|topic| retained::save(&transaction, topic))?;
         let filled = fill(&transaction, &mut identity, &mut ledger)?;
+        let last = shared.inbox.lock().last_seq.clone();
         database::save(&transaction, Document::Identity, &identity)?;
         database::save(&transaction, Document::Ledger, &ledger)?;
         database::save(&transaction, Document::Sequences, &Sequences { position: ledger.heads[0], last })?;

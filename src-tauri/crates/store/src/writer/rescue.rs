@@ -23,7 +23,7 @@ pub(super) struct Rescue {
     pub kept: Option<PathBuf>,
     pub notice: String,
     epoch: String,
-    recount: Recount,
+    pub recount: Recount,
     journal_is_whole: bool,
     at_ms: i64,
 }

@@ -6,6 +6,13 @@ OVEN = '[data-machine="oven"]'
 STRIP = '[data-strip="remote"]'
 
 
+def watch_other_gateways(window):
+    window.go("setup?tab=fleet")
+    window.press("Watch other gateways")
+    window.press("Save", within='[aria-label="Watching"]')
+    window.wait_for("Saved and applied")
+
+
 def is_quiet(window):
     return "Silence" in window.text("header button:disabled")
 
@@ -20,10 +27,7 @@ def test_an_alarm_that_was_clear_and_is_unknown_lends_no_name_or_colour(launch, 
     gateway.save()
     remote.start()
     window = launch("--dir", gateway.folder)
-    window.go("setup?tab=fleet")
-    window.press("Watch other gateways")
-    window.press("Save", within='[aria-label="Watching"]')
-    window.wait_for("Saved and applied")
+    watch_other_gateways(window)
     window.go("fleet")
     wait_until(lambda: window.count('[data-machine] [data-good="true"]') == 2, "both machines' values")
 
@@ -39,10 +43,7 @@ def test_a_remote_gateway_goes_offline_and_is_forgotten(launch, gateway, broker,
     gateway.add_uplink(broker.port)
     gateway.save()
     window = launch("--dir", gateway.folder)
-    window.go("setup?tab=fleet")
-    window.press("Watch other gateways")
-    window.press("Save", within='[aria-label="Watching"]')
-    window.wait_for("Saved and applied")
+    watch_other_gateways(window)
     window.go("gateways")
     window.wait_for("mosquitto version", '[aria-label="Broker"]')
 

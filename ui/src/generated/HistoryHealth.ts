@@ -34,6 +34,6 @@ cut_short_ms: number | null,
  */
 is_cut_short: boolean, oldest_ms: number | null, 
 /**
- * How fast it has grown since the machines were last changed. It takes some minutes to tell.
+ * How fast it has grown since the last edit. It takes some minutes to tell.
  */
 measured_bytes_per_day: number | null, };

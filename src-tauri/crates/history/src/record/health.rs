@@ -25,6 +25,6 @@ pub struct HistoryHealth {
     /// It is still being deleted for that reason.
     pub is_cut_short: bool,
     pub oldest_ms: Option<i64>,
-    /// How fast it has grown since the machines were last changed. It takes some minutes to tell.
+    /// How fast it has grown since the last edit. It takes some minutes to tell.
     pub measured_bytes_per_day: Option<u64>,
 }

@@ -64,7 +64,6 @@ struct Shared {
 enum Request {
     Step,
     Configure(HistorySettings),
-    DevicesChanged,
     Salvage,
     Flush(Sender<()>),
     Close(Sender<()>),
@@ -104,23 +103,22 @@ impl History {
         })))
     }
 
+    /// Call after every edit, even one that leaves the limits as they are.
     pub fn configure(&self, settings: HistorySettings) {
         let mut current = self.0.settings.lock();
         let before = std::mem::replace(&mut *current, settings);
         if settings.keep.is_zero() && !before.keep.is_zero() {
             self.0.watch.add_break(Break::at(Stamp::now().unix_ms, Vec::new()));
         }
-        if settings != before {
-            self.0.health.lock().capacity_bytes = settings.max_bytes;
-            self.request(Request::Configure(settings));
-        }
+        self.0.health.lock().capacity_bytes = settings.max_bytes;
+        self.request(Request::Configure(settings));
     }
 
     /// Says which devices are still polled. The last values of all others hold no longer.
     pub fn keep_devices(&self, names: &[&str]) {
         let spared = names.iter().map(|&name| name.to_owned()).collect();
         self.0.watch.add_break(Break::at(Stamp::now().unix_ms, spared));
-        self.request(Request::DevicesChanged);
+        self.request(Request::Step);
     }
 
     /// Compacts, summarises and prunes now, and returns when that is done, however long the disk takes.
@@ -251,7 +249,6 @@ fn record(mut recorder: Recorder, requests: &Receiver<Request>) {
         match requests.recv_timeout(rest) {
             Ok(Request::Step) | Err(RecvTimeoutError::Timeout) => {}
             Ok(Request::Configure(settings)) => recorder.configure(settings),
-            Ok(Request::DevicesChanged) => recorder.measure_afresh(),
             Ok(Request::Salvage) => recorder.salvage_if_it_fits(),
             Ok(Request::Flush(_done)) => recorder.flush(),
             Ok(Request::Close(_done)) => return recorder.close(),

@@ -100,17 +100,14 @@ impl Recorder {
     }
 
     pub fn configure(&mut self, settings: HistorySettings) {
-        self.settings = settings;
+        // The edit may have changed the machines too, so growth is measured afresh.
+        (self.settings, self.growth) = (settings, None);
+        self.health.lock().measured_bytes_per_day = None;
         self.review();
     }
 
-    pub fn review(&mut self) {
+    fn review(&mut self) {
         self.file.iter_mut().for_each(HistoryFile::review);
-    }
-
-    pub fn measure_afresh(&mut self) {
-        self.growth = None;
-        self.health.lock().measured_bytes_per_day = None;
     }
 
     /// Writes all that the log holds, however long it is.

@@ -36,10 +36,12 @@ pub(super) fn fill(sql: &Connection, damaged: &Path, share: f64) -> Result<Strin
     let kept = rounds.iter().find(|round| !round.is_lost).zip(rounds.iter().rfind(|round| !round.is_lost));
     let (now_ms, age_ms) = (Stamp::now().unix_ms, tables.number("SELECT max(age_ms) FROM rounds", [])?.unwrap_or(0));
     let alive_ms = progress.as_ref().map_or(now_ms, |progress| progress.alive_ms);
+    // Damage up to this time counts as repaired, so it must cover readings from a clock that was ahead.
+    let at_ms = rounds.iter().filter(|round| !round.is_lost).fold(now_ms, |at_ms, round| at_ms.max(round.last_ms));
     let note = |lost: Option<(i64, i64)>, next_round: Option<i64>| {
         let (from_ms, to_ms) = lost.unzip();
         let insert = "INSERT INTO salvage VALUES (?, ?, ?, coalesce(?, (SELECT max(id) FROM rounds), 0))";
-        sql.execute(insert, (now_ms, from_ms, to_ms, next_round))
+        sql.execute(insert, (at_ms, from_ms, to_ms, next_round))
     };
     note(None, None)?;
     carry_notes_over(sql, damaged)?;

@@ -88,7 +88,7 @@ class World:
         return machines
 
     def _excuse(self) -> str:
-        return "a broken site file" if self._site.is_unreadable else "a full disk" if self._disk.is_full else ""
+        return "a broken site file" if self._site.is_unreadable else ""
 
     def start(self) -> None:
         self.gateway.start()

@@ -80,3 +80,10 @@ fn checksum([mut first, mut second]: [u32; 2], bytes: &[u8], big_endian: bool) -
 pub fn has_damaged_wal(database: &Path, page_bytes: usize) -> bool {
     Wal::of(database, page_bytes).is_damaged
 }
+
+/// SQLite reads the missing part of a last page as zeros, and spreads those to sound pages when it next writes. A page
+/// that the log holds is no loss: a full disk can cut its copying short.
+pub(crate) fn is_cut_in_a_page(database: &Path, file_bytes: u64, page_bytes: u64) -> bool {
+    let is_in_log = |page| Wal::of(database, page_bytes as usize).pages.contains_key(&page);
+    !file_bytes.is_multiple_of(page_bytes) && !u32::try_from(file_bytes.div_ceil(page_bytes)).is_ok_and(is_in_log)
+}

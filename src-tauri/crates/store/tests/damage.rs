@@ -173,6 +173,13 @@ fn memory_is_bounded_while_another_program_holds_the_lock() {
 }
 
 #[test]
+fn a_file_that_is_cut_within_its_last_page_is_salvaged_before_it_is_written() {
+    let (folder, _) = with_a_backlog();
+    edit(folder.path(), |bytes| bytes.truncate(bytes.len() - 300));
+    assert!(Store::open(folder.path()).unwrap().health().damage_notice.unwrap().contains("cut short"));
+}
+
+#[test]
 fn a_lock_costs_nothing_and_is_shown() {
     let (folder, _) = with_a_backlog();
     let (store, other) = (open(folder.path()), Connection::open(folder.path().join(DATABASE_FILE)).unwrap());

@@ -17,6 +17,7 @@ use crate::mirror::{Mirror, Mirrored};
 use crate::reader::{Item, LogReader};
 use crate::retained::RetainedTopics;
 use crate::shared::{Shared, State};
+use crate::wal::is_cut_in_a_page;
 use crate::{Lane, StoreError, has_damaged_wal, salvage};
 
 const SCAN_BYTES: usize = 256 * 1024;
@@ -157,6 +158,7 @@ fn find(path: &Path, disk_is_full: bool) -> Result<Found, StoreError> {
         Err(_) => return Ok(Found::default()),
         // SQLite would take it for a new database, and delete its write-ahead log.
         Ok(file) if file.len() == 0 => "it is empty".to_owned(),
+        Ok(file) if is_cut_in_a_page(path, file.len(), PAGE_BYTES) => "it is cut short".to_owned(),
         Ok(_) if has_damaged_wal(path, PAGE_BYTES as usize) => "its write-ahead log is damaged".to_owned(),
         Ok(_) => match load_when_unlocked(path, disk_is_full) {
             Err(StoreError::Damaged(damage)) => damage,

@@ -10,6 +10,7 @@ mod error;
 mod letter;
 mod notifier;
 mod queue;
+mod renames;
 mod stored;
 mod trust;
 mod webhook;

@@ -13,6 +13,7 @@ use ts_rs::TS;
 
 use crate::courier::{self, Courier, Removal};
 use crate::letter::Letter;
+use crate::renames::renames;
 use crate::stored::{self, Dequeue, Rename};
 use crate::{Enqueue, Notice, Origin, SendError, StartError};
 
@@ -77,21 +78,10 @@ impl Notifier {
     pub fn configure(&self, origin: &Origin, routes: &[NotifyRoute]) {
         let mut couriers = self.couriers.lock();
         let is_listed = |name: &str| routes.iter().any(|route| route.name == name);
+        self.follow_renames(&mut couriers, routes);
         for route in routes {
-            if !couriers.contains_key(&route.name) {
-                let is_renamed = |name: &String, courier: &mut Arc<Courier>| {
-                    let is_new_name = !self.unclaimed.lock().contains_key(&route.name);
-                    is_new_name && !is_listed(name) && courier.desk.lock().route.target == route.target
-                };
-                let renamed = couriers.extract_if(.., is_renamed).next();
-                let courier = renamed.map_or_else(|| self.start_courier(origin, route), |(_, courier)| courier);
-                couriers.insert(route.name.clone(), courier);
-            }
-            let courier = &couriers[&route.name];
+            let courier = couriers.entry(route.name.clone()).or_insert_with(|| self.start_courier(origin, route));
             let mut desk = courier.desk.lock();
-            if desk.route.name != route.name {
-                self.store.write(Box::new(Rename { from: desk.route.name.clone(), to: route.name.clone() }));
-            }
             if desk.route != *route {
                 (desk.route, desk.last_error) = (route.clone(), None);
             }
@@ -104,6 +94,23 @@ impl Notifier {
             let removal = Removal { at: Instant::now(), owed_through: desk.queue.last_id() };
             desk.removal.get_or_insert(removal);
         }
+    }
+
+    fn follow_renames(&self, couriers: &mut BTreeMap<String, Arc<Courier>>, routes: &[NotifyRoute]) {
+        let before: Vec<_> = couriers.values().map(|courier| courier.desk.lock().route.clone()).collect();
+        // A route that returns to a stored queue is not a renamed one.
+        let after: Vec<_> = routes.iter().filter(|route| !self.unclaimed.lock().contains_key(&route.name)).collect();
+        let names = renames(&before, &after);
+        if names.is_empty() {
+            return;
+        }
+        let moved: Vec<_> = names.iter().filter_map(|(from, to)| Some((to.clone(), couriers.remove(from)?))).collect();
+        // Under these locks, no courier can strike off a notice by a name that the store does not have for it.
+        let mut desks: Vec<_> = moved.iter().map(|(name, courier)| (name, courier.desk.lock())).collect();
+        desks.iter_mut().for_each(|(name, desk)| desk.route.name.clone_from(name));
+        self.store.write(Box::new(Rename(names)));
+        drop(desks);
+        couriers.extend(moved);
     }
 
     fn start_courier(&self, origin: &Origin, route: &NotifyRoute) -> Arc<Courier> {

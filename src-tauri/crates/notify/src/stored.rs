@@ -47,17 +47,18 @@ impl Job for Dequeue {
     }
 }
 
-/// Moves a route's notices to its new name.
+/// Moves notices from each old name to its new one.
 #[derive(Debug)]
-pub(crate) struct Rename {
-    pub from: String,
-    pub to: String,
-}
+pub(crate) struct Rename(pub Vec<(String, String)>);
 
 impl Job for Rename {
     fn apply(&mut self, commit: &mut Commit) -> rusqlite::Result<()> {
         let update = "UPDATE OR REPLACE notifications SET route = ? WHERE route = ?";
-        commit.sql().execute(update, [&self.to, &self.from]).map(drop)
+        let rename = |from: &str, to: &str| commit.sql().execute(update, [to, from]).map(drop);
+        // Two routes may swap names, so each goes by way of a spare one.
+        let spare = |name| format!("\n{name}");
+        self.0.iter().try_for_each(|(from, to)| rename(from, &spare(to)))?;
+        self.0.iter().try_for_each(|(_, to)| rename(&spare(to), to))
     }
 }
 

@@ -5,13 +5,19 @@ use tempfile::TempDir;
 
 use crate::rig::*;
 
-fn write_route(folder: &TempDir, name: Option<&str>) {
-    let table = |name| {
+/// A route is its name, the path of its webhook, and the severity that it takes besides critical.
+fn write_routes(folder: &TempDir, routes: &[[&str; 3]]) {
+    let table = |[name, path, severity]: &[&str; 3]| {
         format!(
-            "[[notify]]\nname = '{name}'\nseverities = ['critical', 'high']\nwebhook = 'http://127.0.0.1:1/'\ndigest = 3600\n"
+            "[[notify]]\nname = '{name}'\nseverities = ['critical', '{severity}']\n\
+             webhook = 'http://127.0.0.1:1/{path}'\ndigest = 3600\n"
         )
     };
-    std::fs::write(folder.path().join(ROUTES_FILE), name.map(table).unwrap_or_default()).unwrap();
+    std::fs::write(folder.path().join(ROUTES_FILE), routes.iter().map(table).collect::<String>()).unwrap();
+}
+
+fn write_route(folder: &TempDir, name: Option<&str>) {
+    write_routes(folder, name.map(|name| [name, "chat", "high"]).as_slice());
 }
 
 fn edit(rig: &mut Rig, name: Option<&str>) {
@@ -69,6 +75,26 @@ fn a_renamed_route_keeps_its_notifications() {
     edit(&mut rig, Some("Pager"));
     assert_eq!(waiting(&rig), [("Pager".into(), 1)]);
     assert_eq!(waiting(&rig.restart()), [("Pager".into(), 1)]);
+}
+
+#[test]
+fn a_queue_follows_its_route_when_another_takes_the_name() {
+    let after = |routes: &[[&str; 3]]| {
+        let folder = TempDir::new().unwrap();
+        write_routes(&folder, &[["A", "a", "high"], ["B", "b", "low"]]);
+        let mut rig = Rig::open(folder, Some(usual_alarms()));
+        [0b011, 0b000, 0b001].into_iter().for_each(|word| rig.read(word));
+        write_routes(&rig.folder, routes);
+        rig.reload(Some(usual_alarms()));
+        let in_memory = waiting(&rig);
+        assert_eq!(waiting(&rig.restart()), in_memory);
+        in_memory.iter().map(|(name, count)| format!("{name}={count}")).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(after(&[["A", "new", "high"], ["Old", "a", "high"], ["B", "b", "low"]]), "A=0 B=1 Old=2");
+    assert_eq!(after(&[["B", "a", "high"], ["A", "b", "low"]]), "A=1 B=2", "the names are swapped");
+    assert_eq!(after(&[["A", "b", "high"], ["B", "a", "low"]]), "A=2 B=1", "the recipients are swapped");
+    assert_eq!(after(&[["A", "a", "high"], ["Copy", "a", "high"]]), "A=2 Copy=0");
+    assert_eq!(after(&[["B", "a", "high"]]), "B=1", "no queue is overwritten");
 }
 
 #[test]

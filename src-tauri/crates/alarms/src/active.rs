@@ -12,6 +12,8 @@ use crate::payload;
 pub(crate) const ACTIVE_LEAF: &str = "active";
 /// A device's list is rewritten no more often than this. The next tick catches up.
 const LIST_PAUSE: Duration = Duration::from_millis(200);
+/// Lists wait this long for the store to be handed all events. No longer, since other gateways sound their horns by them.
+const EVENT_PATIENCE: Duration = Duration::from_secs(1);
 /// What all lists together may take of the disk and the uplinks. Long lists wait longer, and short ones do not wait for them.
 const LIST_BYTES_A_SECOND: f64 = 500_000.0;
 
@@ -29,36 +31,45 @@ pub(crate) struct LastList {
 
 impl Board {
     pub fn set_store_failing(&mut self, is_failing: bool) {
-        match (std::mem::replace(&mut self.store_is_failing, is_failing), is_failing) {
-            (false, true) => {
-                let stuck = self.devices.iter().filter(|(_, panel)| panel.last_list.job.strong_count() > 0);
-                stuck.for_each(|(device, _)| self.log.unlist(device));
-            }
-            (true, false) => self.log.unlisted.append(&mut self.unstored_lists),
-            _ => {}
+        if !std::mem::replace(&mut self.store_is_failing, is_failing) && is_failing {
+            let stuck = self.devices.iter().filter(|(_, panel)| panel.last_list.job.strong_count() > 0);
+            stuck.for_each(|(device, _)| self.log.unlist(device));
         }
     }
 
     /// Does nothing unless the store is failing.
     pub fn send_lists_from_memory(&mut self, store: &Store, now: Option<Instant>) {
         if self.store_is_failing {
-            for (device, list) in self.write_lists(self.due_lists(now), now, usize::MAX) {
+            for (device, list) in self.write_lists(self.due_lists(now), self.log.last_id, now, usize::MAX) {
                 store.retain_unstored(&device, ACTIVE_LEAF, list);
                 self.log.unlisted.remove(&device);
-                self.unstored_lists.insert(device);
+                self.early_lists.insert(device);
             }
         }
     }
 
-    /// About `most_bytes` of the lists that the store lacks. With no `now`, none waits for its time.
-    pub fn take_lists(&mut self, now: Option<Instant>, most_bytes: usize) -> Vec<List> {
-        // A full disk still takes some commits.
-        let devices =
-            if self.store_is_failing { self.unstored_lists.iter().cloned().collect() } else { self.due_lists(now) };
-        let lists = self.write_lists(devices, now, most_bytes);
-        let owed = if self.store_is_failing { &mut self.unstored_lists } else { &mut self.log.unlisted };
+    /// About `most_bytes` of lists, for the job that stores the events up to `last_id`. With no `now`, none waits for its time.
+    pub fn take_lists(&mut self, last_id: u64, now: Option<Instant>, most_bytes: usize) -> Vec<List> {
+        let is_early = last_id < self.log.last_id;
+        self.behind_since = self.behind_since.or(now).filter(|_| is_early);
+        let has_waited = now.zip(self.behind_since).is_some_and(|(now, since)| now >= since + EVENT_PATIENCE);
+        let devices = match (self.store_is_failing, is_early) {
+            (false, true) if has_waited => self.due_lists(now),
+            (_, true) => Vec::new(),
+            // A full disk still takes some commits.
+            (true, false) => self.early_lists.iter().cloned().collect(),
+            (false, false) => {
+                self.log.unlisted.append(&mut self.early_lists);
+                self.due_lists(now)
+            }
+        };
+        let lists = self.write_lists(devices, last_id, now, most_bytes);
+        let owed = if self.store_is_failing { &mut self.early_lists } else { &mut self.log.unlisted };
         for (device, _) in &lists {
             owed.remove(device);
+        }
+        if is_early {
+            self.early_lists.extend(lists.iter().map(|(device, _)| device.clone()));
         }
         lists
     }
@@ -84,14 +95,21 @@ impl Board {
         lists.into_iter().map(|(device, _)| device.clone()).collect()
     }
 
-    fn write_lists(&mut self, devices: Vec<String>, now: Option<Instant>, most_bytes: usize) -> Vec<List> {
+    fn write_lists(
+        &mut self,
+        devices: Vec<String>,
+        last_id: u64,
+        now: Option<Instant>,
+        most_bytes: usize,
+    ) -> Vec<List> {
+        self.listed_through = self.listed_through.max(last_id);
         let (mut lists, mut bytes) = (Vec::new(), 0);
         for device in devices {
             if bytes >= most_bytes {
                 break;
             }
             let Some(panel) = self.devices.get_mut(&device) else { continue };
-            let list = panel.present.then(|| payload::active(&self.origin, &device, panel, self.log.last_id));
+            let list = panel.present.then(|| payload::active(&self.origin, &device, panel, self.listed_through));
             let list = list.unwrap_or_default();
             (panel.last_list.at, panel.last_list.bytes) = (now, list.len());
             bytes += list.len();

@@ -36,8 +36,12 @@ pub(crate) struct Board {
     pub rows_in_flight: Arc<AtomicUsize>,
     /// As of the last tick.
     pub store_is_failing: bool,
-    /// The devices whose `active` message has gone out from memory, and is yet to be stored.
-    pub unstored_lists: BTreeSet<String>,
+    /// The devices whose `active` message went out ahead of the events, and is stored anew once none waits.
+    pub early_lists: BTreeSet<String>,
+    /// Since when each job has left events behind.
+    pub behind_since: Option<Instant>,
+    /// The `as_of` of the latest lists, which never goes back.
+    pub listed_through: u64,
     pub trimming: Trimming,
     watches: u64,
 }
@@ -86,7 +90,9 @@ impl Board {
             announced: last_id,
             rows_in_flight: Arc::default(),
             store_is_failing: false,
-            unstored_lists: BTreeSet::new(),
+            early_lists: BTreeSet::new(),
+            behind_since: None,
+            listed_through: 0,
             trimming: Trimming::default(),
             watches: 0,
         };

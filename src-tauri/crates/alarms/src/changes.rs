@@ -63,9 +63,9 @@ impl Board {
     }
 
     /// Each event goes with its alarm's state as it was then, so a crash between two jobs leaves the two in step.
-    /// Whatever reflects the present must wait until no event is left behind.
+    /// A state that changed with no event must wait until no event is left behind.
     fn next_job(&mut self, notifier: &Notifier, mailbox: &Arc<Mailbox>, now: Option<Instant>) -> Option<Changes> {
-        let (mut events, mut records, mut lists) = (Vec::new(), BTreeMap::new(), Vec::new());
+        let (mut events, mut records) = (Vec::new(), BTreeMap::new());
         for (row, record) in self.log.events.drain(..self.log.events.len().min(JOB_ROWS)) {
             records.insert(AlarmKey::new(&row.device, &row.alarm), record);
             events.push(row);
@@ -78,10 +78,8 @@ impl Board {
             {
                 records.extend(self.entry(&key).map(|entry| (key, entry.journalled_record())));
             }
-            if self.log.changed.is_empty() {
-                lists = self.take_lists(now, JOB_ROWS * ROW_BYTES);
-            }
         }
+        let lists = self.take_lists(last_id, now, JOB_ROWS * ROW_BYTES);
         let list_rows: usize = lists.iter().map(|(_, list)| 1 + list.len() / ROW_BYTES).sum();
         let rows = events.len().max(records.len()) + list_rows;
         if rows == 0 {

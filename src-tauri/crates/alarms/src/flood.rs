@@ -141,7 +141,7 @@ impl Board {
                 waiting.extend(deferring.map(|(alarm, entry)| (device, alarm, entry)));
             }
         }
-        // Only an empty queue is filled, since the lists wait for it to run empty.
+        // Only an empty queue is filled, since states and the ids in lists wait for it to run empty.
         let room = if log.events.is_empty() { EVENTS_A_TICK } else { 0 };
         // The slowest go first, so an alarm loses nothing to those that chatter faster.
         waiting.sort_by_cached_key(|(.., entry)| (room > 0 && entry.pace.chatters(), Reverse(entry.pace.gap(now))));

@@ -93,7 +93,7 @@ pub(crate) fn active(origin: &Origin, device: &str, panel: &Panel, as_of: u64) -
     let mut open: Vec<_> = listed(device, panel).filter(is_open).collect();
     open.sort_by_cached_key(Listed::rank);
     let mut bytes = 0;
-    let alarms: Vec<_> = (open.iter().filter_map(|listed| serde_json::value::to_raw_value(&item(listed)).ok()))
+    let alarms: Vec<_> = (open.iter().filter_map(|listed| serde_json::value::to_raw_value(&item(listed, as_of)).ok()))
         .take_while(|item| {
             bytes += item.get().len() + 1;
             bytes <= LIST_BYTES
@@ -103,14 +103,15 @@ pub(crate) fn active(origin: &Origin, device: &str, panel: &Panel, as_of: u64) -
     json(&List { gateway: &origin.gateway, epoch: &origin.epoch, device, as_of, omitted, alarms })
 }
 
-fn item<'a>(listed: &Listed<'a>) -> Item<'a> {
+/// An id after `as_of` is left out, since a crash could give it to another event.
+fn item<'a>(listed: &Listed<'a>, as_of: u64) -> Item<'a> {
     let (entry, state) = (listed.entry, listed.entry.state());
     Item {
         alarm: listed.alarm,
         state: state.condition(),
         severity: entry.severity(),
         unacknowledged: state.is_unacknowledged(),
-        occurrence: state.occurrence().filter(|_| entry.is_standing()),
+        occurrence: state.occurrence().filter(|&id| entry.is_standing() && id <= as_of),
         raised_ms: entry.record.raised_ms.filter(|_| entry.is_standing()),
         shelved_until_ms: state.hold().and_then(|hold| hold.until_ms),
         out_of_service: state.hold().is_some_and(|hold| hold.until_ms.is_none()),

@@ -97,7 +97,7 @@ impl Trouble {
             Self::UplinkDown => "Readings wait on this PC meanwhile. The Buffer screen shows how long they will fit.",
             Self::BufferFull => "When it is full, the oldest readings go. Restore the uplink, or raise its buffer_mb.",
             Self::DataDropped => {
-                "Some readings will never reach the broker. The Buffer screen shows how many, and why."
+                "Some data will never be sent. For readings and alarm events, the Buffer screen shows how many, and why."
             }
             Self::DiskLow => "Free some space on this PC, or lower the limits of the history and the buffers in Setup.",
             Self::StorageFailed => {

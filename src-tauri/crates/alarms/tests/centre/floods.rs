@@ -149,3 +149,33 @@ fn one_fast_alarm_is_never_folded() {
     }
     assert_eq!((tally(&rig)["Jam"].0.len(), rig.told(FOLDED).as_str()), (2000, ""));
 }
+
+#[test]
+fn behind_a_slow_store_a_new_alarm_is_listed_before_the_burst_is_stored() {
+    let guard = |rig: &Rig| {
+        let list = rig.published_list("press");
+        let guard = list["alarms"].as_array().unwrap().iter().find(|it| it["alarm"] == "Guard")?;
+        Some((guard["occurrence"].as_u64(), list["as_of"].as_u64().unwrap()))
+    };
+    let mut rig = flood_rig();
+    rig.read(0);
+    rig.commit();
+    let mut held = rig.hold_up_store();
+    (1..=7).for_each(|scan| rig.read(scan % 2));
+    rig.read(0b101);
+    let occurrence = rig.centre.one(&key("Guard")).unwrap().occurrence;
+    // Each round lets one commit through, and outlasts the time that a list waits for events.
+    wait_until("the list", || {
+        std::thread::sleep(std::time::Duration::from_millis(1100));
+        drop(std::mem::replace(&mut held, rig.hold_up_store()));
+        guard(&rig).is_some()
+    });
+    let (early_occurrence, as_of) = guard(&rig).unwrap();
+    assert!(early_occurrence.is_none() && Some(as_of) < occurrence, "a crash would use these ids again");
+
+    drop(held);
+    wait_until("the list with its ids", || {
+        rig.commit();
+        guard(&rig) == occurrence.map(|id| (occurrence, id))
+    });
+}

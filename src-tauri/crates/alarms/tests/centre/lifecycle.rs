@@ -156,6 +156,6 @@ fn five_thousand_raises_are_all_journalled_and_the_list_counts_what_it_omits() {
     let list: Value = serde_json::from_slice(&payload).unwrap();
     assert!(payload.len() < 128 * 1024);
     assert_eq!(list["alarms"].as_array().unwrap().len() as u64 + list["omitted"].as_u64().unwrap(), 5000);
-    // Beside the gateway's own list.
-    assert_eq!(rig.store.queue("plant").unwrap().retained_since(0).revision, 2);
+    // The gateway has a list of its own, and a slow disk adds one that is ahead of the events.
+    assert!((2..=3).contains(&rig.store.queue("plant").unwrap().retained_since(0).revision));
 }

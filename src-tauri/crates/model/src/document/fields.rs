@@ -75,6 +75,7 @@ impl<'a> Fields<'a> {
 
     pub fn error(&self, key: &str, message: impl Display) {
         if self.report.is_full() {
+            // It is only counted.
             return self.report.error(None, String::new());
         }
         self.report.error(Some(self.line_of(key)), self.about(message));
@@ -124,11 +125,23 @@ impl<'a> Fields<'a> {
 
     /// Exactly as written. A blank text counts as none.
     pub fn text(&mut self, key: &'static str) -> Option<&'a str> {
-        let text = self.parsed(key, "text in quotes", Node::literal).filter(|text| !text.trim().is_empty())?;
+        let text = self.text_of_any_length(key)?;
         if text.chars().nth(MAX_TEXT_CHARACTERS).is_some() {
             return self.fail(key, format_args!("`{key}` is longer than 10,000 characters; shorten it"));
         }
         Some(text)
+    }
+
+    /// A text that is only for people to read. Its length is no reason to refuse a machine, so a long one is cut.
+    pub fn prose(&mut self, key: &'static str) -> Option<&'a str> {
+        let text = self.text_of_any_length(key)?;
+        let Some((end, _)) = text.char_indices().nth(MAX_TEXT_CHARACTERS) else { return Some(text) };
+        self.warning(key, format_args!("only the first 10,000 characters of `{key}` are used; shorten it"));
+        Some(&text[..end])
+    }
+
+    fn text_of_any_length(&mut self, key: &'static str) -> Option<&'a str> {
+        self.parsed(key, "text in quotes", Node::literal).filter(|text| !text.trim().is_empty())
     }
 
     /// Exactly as written, and never blank.

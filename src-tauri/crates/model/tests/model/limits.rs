@@ -50,15 +50,28 @@ fn uplinks_and_routes_have_limits() {
 
 #[test]
 fn a_profile_has_limits_on_intervals_keys_and_texts() {
-    let tags = numbered(101, |nth| register(&format!("t{nth}"), "int16", &format!(r#", "interval": {}"#, nth + 1)));
-    assert_eq!(profile(&tags[..100], "").tags.len(), 100);
-    assert_refused(&profile_json(&tags, ""), &["tag `t100`: the profile has more than 100 different intervals"]);
+    let tags = numbered(3163, |nth| register(&format!("t{nth}"), "int16", &format!(r#", "interval": {}"#, nth + 1)));
+    assert_eq!(profile(&tags[..3162], "").tags.len(), 3162);
+    assert_refused(&profile_json(&tags, ""), &["tag `t3162`: the 3163 tags so far have 3163 different intervals"]);
     let keys = numbered(201, |nth| format!(r#""t{nth}": {{}}"#)).join(",");
     assert_refused(&format!(r#"{{"tags": {{{keys}}}}}"#), &["tag 1 has 201 keys"]);
     let name = |length| format!(r#", "name": "{}""#, "é".repeat(length));
     assert_eq!(profile(&tags[..1], &name(10_000)).name.chars().count(), 10_000);
     assert_refused(&profile_json(&tags[..1], &name(10_001)), &["`name` is longer than 10,000 characters"]);
     assert_eq!(profile(&tags[..2], r#", "key_tags": ["t1", "t0", "t1"]"#).key_tags, [1, 0]);
+}
+
+#[test]
+fn a_long_description_or_help_is_cut_and_its_machine_runs() {
+    let long = "é".repeat(10_001);
+    let tag = register("t", "int16", &format!(r#", "id": 1, "description": "{long}""#));
+    let alarm = format!(r#"{{"name": "hot", "tag": "t", "equals": 1, "severity": "low", "help": "{long}"}}"#);
+    let folder = Folder::with(&devices(1, |_| "wordy".into(), ""));
+    let json = profile_json(&[tag], &format!(r#", "description": "{long}", "alarms": [{alarm}]"#));
+    let loaded = folder.write("profiles/wordy.json", json).load();
+    let cut = "only the first 10,000 characters of";
+    assert_problems(&loaded.problems, &[cut, cut, cut]);
+    assert_eq!(loaded.site.unwrap().devices[0].profile.description, Some("é".repeat(10_000)));
 }
 
 #[test]

@@ -36,7 +36,7 @@ pub fn read_all(profile: &mut Fields, drafts: &[Draft], names: &Names) -> Vec<Al
         }
         let on_delay = fields.seconds("on_delay", 0.0).unwrap_or_default();
         let off_delay = fields.seconds("off_delay", 0.0).unwrap_or_default();
-        let help = fields.text("help").map(str::to_owned);
+        let help = fields.prose("help").map(str::to_owned);
         let enabled_when = fields.table("enabled_when").and_then(|when| read_enabled_when(when, drafts, names));
         fields.finish();
         if let (Some(name), Some(tag), Some(condition)) = (name.map(str::to_owned), tag, condition) {

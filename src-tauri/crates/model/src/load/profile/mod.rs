@@ -65,7 +65,7 @@ impl Template {
         let key_tags = key_tags.filter(|&tag| listed.insert(tag)).collect();
         let key_tags = if fields.has("key_tags") { key_tags } else { default_key_tags(&drafts, running_tag) };
         let name = fields.text("name").unwrap_or(key).to_owned();
-        let description = fields.text("description").map(str::to_owned);
+        let description = fields.prose("description").map(str::to_owned);
         let device_type = fields.integer("device_type", 0..=u64::MAX);
         let batch_timeout = fields.seconds("batch_timeout", 0.0);
         let identify = identify::read(&mut fields, protocol, &mut conventions);

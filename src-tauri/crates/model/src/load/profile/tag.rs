@@ -11,8 +11,8 @@ use crate::{DataType, LINK_TAG_ID, LINK_TAG_NAME, Origin, Tag, TagSchema, UnitSy
 const MAX_TAGS: usize = LINK_TAG_ID as usize - 1;
 /// Each device holds every element, so a few mistyped `ecount`s could otherwise take all the memory.
 const MAX_ELEMENTS: usize = 1_000_000;
-/// Each interval has a plan of its own, which covers the faster tags that fall due with it.
-const MAX_INTERVALS: usize = 100;
+/// Each interval has a plan of its own, which can cover every faster tag, so planning takes time by their product.
+const MAX_TAGS_TIMES_INTERVALS: usize = 10_000_000;
 /// Enough to mend from, without repeating thousands in every device's warnings.
 const MAX_DOUBTS: usize = 20;
 
@@ -84,9 +84,10 @@ impl<'a> TagReader<'a> {
             self.drafts.push(draft);
             if self.cells > MAX_ELEMENTS {
                 return fields.fail("ecount", "the profile's arrays exceed 1,000,000 values here; check each `ecount`");
-            } else if self.intervals.len() > MAX_INTERVALS {
-                let message = "the profile has more than 100 different intervals here; round them to a few common ones";
-                return fields.fail("interval", message);
+            } else if self.drafts.len() * self.intervals.len() > MAX_TAGS_TIMES_INTERVALS {
+                let (tags, intervals) = (self.drafts.len(), self.intervals.len());
+                let cause = format!("the {tags} tags so far have {intervals} different intervals, too many to plan");
+                return fields.fail("interval", format_args!("{cause}; round them to a few common ones"));
             }
             let children = fields.list("calculated");
             let dependents = if matches!(role, Role::Calculated(_)) { &[] } else { fields.list("dependents") };
@@ -151,7 +152,7 @@ impl<'a> TagReader<'a> {
             heartbeat: fields.seconds("heartbeat", 0.0).filter(|heartbeat| !heartbeat.is_zero()),
             do_not_batch,
             priority: do_not_batch,
-            description: fields.text("description").map(Box::from),
+            description: fields.prose("description").map(Box::from),
         };
         let scaling = measure.scaling();
         let schema = TagSchema {

@@ -101,6 +101,11 @@ impl Machine {
         }
     }
 
+    /// Each tag is reported at its next read, changed or not. The machine is asked for nothing more.
+    pub(crate) fn report_next_reads(&self) {
+        self.pipeline().reporter.report_next_reads();
+    }
+
     /// Every tag is reported again. A kept value would have no true time, so the machine is asked for each.
     pub(crate) fn report_afresh(&self) {
         let mut pipeline = self.pipeline();

@@ -39,14 +39,17 @@ impl Reporter {
     }
 
     /// Each tag is reported at its next read, changed or not, and `$link` with the next scan.
-    ///
-    /// While the link is down no read will come, so the report says that of every tag now. Otherwise it is empty.
+    pub fn report_next_reads(&mut self) {
+        self.last.iter_mut().for_each(|last| last.at.fill(None));
+        self.is_link_due = true;
+    }
+
+    /// The same, with an empty report. But while the link is down no read will come, so it says that of every tag now.
     pub fn start_afresh(&mut self, live: &LiveValues, at: Stamp) -> Report {
         if live.link_up() == Some(false) {
             return self.link(live, at);
         }
-        self.last.iter_mut().for_each(|last| last.at.fill(None));
-        self.is_link_due = true;
+        self.report_next_reads();
         Report::default()
     }
 

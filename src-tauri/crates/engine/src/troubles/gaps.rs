@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use floorwatch_model::Stamp;
 
 use super::NEARLY_FULL;
+use super::pace::Pace;
 use crate::gateway::Gateway;
 
 /// The wall clock gaining or losing this much on the steady one.
@@ -41,6 +42,7 @@ pub(super) struct Gaps {
     last: Sighting,
     was_losing: bool,
     newest_queue: Option<u32>,
+    pace: Pace,
 }
 
 impl Gaps {
@@ -49,14 +51,25 @@ impl Gaps {
     }
 
     fn after(last: Sighting) -> Self {
-        Self { newest_queue: last.buffers.keys().copied().max(), last, was_losing: false }
+        Self { newest_queue: last.buffers.keys().copied().max(), last, was_losing: false, pace: Pace::default() }
     }
 
     /// To be called each second.
     pub(super) fn check(&mut self, gateway: &Gateway) {
-        if self.has_ended(Sighting::of(gateway)) {
+        let has_ended = self.has_ended(Sighting::of(gateway));
+        if self.is_refresh_due(has_ended) {
             gateway.machines.roster().all.iter().for_each(|machine| machine.report_afresh());
+        } else if has_ended {
+            gateway.machines.roster().all.iter().for_each(|machine| machine.report_next_reads());
         }
+    }
+
+    /// One that was put off also waits for the end of a loss that is going on.
+    fn is_refresh_due(&mut self, has_ended: bool) -> bool {
+        if has_ended {
+            self.pace.ask();
+        }
+        (has_ended || !self.was_losing) && self.pace.take(self.last.at.monotonic)
     }
 
     /// Only the end of a gap counts: reporting more while there is no room would lose more.
@@ -65,19 +78,23 @@ impl Gaps {
         let steady_ms = now.at.monotonic.duration_since(last.at.monotonic).as_millis() as i64;
         let is_losing = now.losses != last.losses;
         let mut has_ended = (std::mem::replace(&mut self.was_losing, is_losing) && !is_losing)
-            || (now.at.unix_ms - last.at.unix_ms - steady_ms).abs() > LEAP_MS
-            || (now.keeps_history && !last.keeps_history);
+            || (now.at.unix_ms - last.at.unix_ms - steady_ms).abs() > LEAP_MS;
+        let mut has_new_consumer = now.keeps_history && !last.keeps_history;
         for (&queue, buffer) in &mut now.buffers {
             match last.buffers.get(&queue) {
                 // A new uplink starts at the present.
-                None => has_ended |= Some(queue) > self.newest_queue,
+                None => has_new_consumer |= Some(queue) > self.newest_queue,
                 Some(before) if buffer.is_nearly_full => buffer.dropped_before = before.dropped_before,
                 Some(before) => has_ended |= before.is_nearly_full && buffer.dropped > before.dropped_before,
             }
         }
         self.newest_queue = now.buffers.keys().copied().chain(self.newest_queue).max();
         self.last = now;
-        has_ended
+        if has_new_consumer {
+            // It has been told nothing yet, so it does not wait for the pause that earlier gaps have earned.
+            self.pace = Pace::default();
+        }
+        has_ended || has_new_consumer
     }
 }
 
@@ -109,16 +126,32 @@ impl Sighting {
 mod tests {
     use super::*;
 
-    /// Whether a gap ends at each of these checks, after a quiet one.
     fn ends<T, const N: usize>(steps: [T; N], change: impl Fn(&mut Sighting, T)) -> [bool; N] {
+        ends_and_refreshes(steps, change).map(|(has_ended, _)| has_ended)
+    }
+
+    /// Whether a gap ends at each of these checks, after a quiet one, and whether a full refresh begins.
+    fn ends_and_refreshes<T, const N: usize>(steps: [T; N], change: impl Fn(&mut Sighting, T)) -> [(bool, bool); N] {
         let buffers = HashMap::from([(1, Buffer::default())]);
         let quiet = Sighting { at: Stamp::now(), losses: Losses::default(), keeps_history: false, buffers };
         let mut gaps = Gaps::after(quiet.clone());
         steps.map(|step| {
             let mut now = quiet.clone();
             change(&mut now, step);
-            gaps.has_ended(now)
+            let has_ended = gaps.has_ended(now);
+            (has_ended, gaps.is_refresh_due(has_ended))
         })
+    }
+
+    #[test]
+    fn a_second_loss_waits_for_its_refresh_and_a_new_consumer_does_not() {
+        let steps = [(0, 1), (1, 1), (2, 2), (3, 2), (9, 3), (10, 3), (11, 3)];
+        let found = ends_and_refreshes(steps, |now, (second, lost)| {
+            now.at = now.at + std::time::Duration::from_secs(second);
+            (now.losses.values, now.keeps_history) = (lost, second == 11);
+        });
+        let (nothing, put_off, refresh) = ((false, false), (true, false), (true, true));
+        assert_eq!(found, [nothing, refresh, nothing, put_off, nothing, refresh, refresh]);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Turns the health of Floorwatch's own parts into system alarms. The alarm centre applies the delays.
 
 mod gaps;
+mod pace;
 mod panics;
 
 use floorwatch_alarms::Trouble;

@@ -36,7 +36,8 @@ def test_the_standby_covers_for_a_killed_primary_and_hands_back_with_an_overlap(
     standby.start()
     wait_until(lambda: len(subscriber.messages("b/heartbeat")) > 4, "longer than takeover_after")
     assert (counter.connections, polls(subscriber, "b")) == (1, False)
-    assert subscriber.json("a/heartbeat")[-1] == {"role": "primary", "polling": True, "machines": ["plc"]}
+    said = {"role": "primary", "polling": True, "machines": ["plc"]}
+    assert subscriber.json("a/heartbeat")[-1].items() >= said.items()
     assert not subscriber.messages("alarm")
     assert "WARN" not in primary.log() + standby.log()
 
@@ -91,6 +92,20 @@ def test_a_standby_whose_disk_hangs_still_takes_over_and_hands_back(pair, subscr
         wait_until(lambda: polls(subscriber, "b") is False, "the standby stands by again")
     disk.resume()
     wait_until(lambda: len(counts(subscriber, "b")) >= 10, "what the standby read meanwhile")
+
+
+def test_a_pair_whose_machines_would_not_fit_in_a_packet_still_has_one_poller(pair, subscriber, broker, own):
+    broker.restart(general="max_packet_size 4096")
+    plc = own(TcpDevice())
+    for gateway in pair:
+        for number in range(100):
+            gateway.add_device(f"{'injection-moulder-' * 3}{number}", plc.reach(), [holding("a", number)])
+    primary, standby = pair
+    primary.start()
+    wait_until(lambda: any(beat["polling"] for beat in subscriber.json("a/heartbeat")), "the primary's whole lease")
+    standby.start()
+    wait_until(lambda: len(subscriber.messages("b/heartbeat")) > 6, "longer than takeover_after")
+    wait_until(lambda: polls(subscriber, "b") is False, "the standby stands by")
 
 
 def test_check_refuses_a_pair_on_an_rtu_bus(gateway):

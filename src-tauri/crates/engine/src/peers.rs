@@ -33,6 +33,10 @@ impl Peers {
         self.watching.read().clone()
     }
 
+    pub(crate) fn is_paired(&self) -> bool {
+        self.pairing.read().is_some()
+    }
+
     /// The partner gets the will, and takes over.
     pub(crate) fn stop(&self) {
         *self.site.lock() = None;
@@ -60,17 +64,22 @@ impl Gateway {
             let start = |fleet| Arc::new(Watching::start(fleet, name, &install));
             *self.peers.watching.write() = site.fleet.as_ref().map(start);
         }
+        let enabled = || site.devices.iter().filter(|device| device.enabled).map(|device| device.name.as_str());
         if same_name.is_none_or(|before| before.standby != site.standby) {
-            let was_polling = !self.machines.roster().all.is_empty();
+            // A half-saved file may have left it with no partner and no machines, which is not standing by.
+            let was_polling = before.is_some() && self.machines.standby.read().as_ref().is_none_or(|it| it.polling);
             let mut pairing = self.peers.pairing.write();
             *pairing = None;
             *pairing = site.standby.as_ref().map(|standby| {
                 let mut pair = Pair::new(name, standby, Instant::now());
+                pair.configure(enabled(), Instant::now());
                 if was_polling {
                     pair.keep_polling(Instant::now());
                 }
                 Pairing::start(pair, standby, name, &install)
             });
+        } else if let Some(pairing) = &*self.peers.pairing.read() {
+            pairing.pair().configure(enabled(), Instant::now());
         }
     }
 
@@ -107,9 +116,6 @@ impl Gateway {
 
     /// `polled_at` is when the polling thread was last seen to run.
     pub(crate) fn renew_lease(&self, polled_at: Instant) {
-        if self.peers.pairing.read().is_none() {
-            return;
-        }
         // All of this is gathered before the pair is locked, so that no stuck machine can hold up a heartbeat.
         let (roster, now) = (self.machines.roster(), Instant::now());
         let work = Work {

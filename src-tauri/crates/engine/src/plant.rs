@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use floorwatch_model::{Device, Group};
 use floorwatch_uplink::StandbyState;
@@ -15,8 +14,6 @@ use crate::machine::Machine;
 pub(crate) struct Machines {
     current: RwLock<Arc<Roster>>,
     pub(crate) standby: RwLock<Option<StandbyState>>,
-    /// A machine has left the roster, and history has yet to be told.
-    pub(crate) has_shrunk: AtomicBool,
 }
 
 #[derive(Default)]

@@ -3,7 +3,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use floorwatch_model::Site;
 
@@ -26,6 +25,9 @@ impl Gateway {
             if wanted.contains_key(machine.device.name.as_str()) { machine.stop() } else { machine.retire() }
         }
         self.alarms.configure(site);
+        if roster.all.iter().any(|machine| !wanted.contains_key(machine.device.name.as_str())) {
+            self.history.keep_devices(&wanted.keys().copied().collect::<Vec<_>>());
+        }
         let kept: HashMap<_, _> = kept.into_iter().map(|machine| (machine.device.name.as_str(), machine)).collect();
         let _runtime = self.polling.enter();
         let machines = site.devices.iter().filter(|device| device.enabled).map(|device| {
@@ -34,21 +36,5 @@ impl Gateway {
             kept.get(device.name.as_str()).map_or_else(start, |&machine| machine.clone())
         });
         self.machines.replace(machines.collect());
-        if roster.all.iter().any(|machine| !wanted.contains_key(machine.device.name.as_str())) {
-            self.machines.has_shrunk.store(true, Ordering::Release);
-        }
-    }
-
-    /// Tells history which machines are left, after some have gone. This may wait for the disk.
-    pub(crate) fn end_history_of_retired(&self) {
-        if !self.machines.has_shrunk.swap(false, Ordering::Acquire) {
-            return;
-        }
-        let told = self.machines.roster();
-        self.history.keep_devices(&told.all.iter().map(|machine| machine.device.name.as_str()).collect::<Vec<_>>());
-        // History has also ended the values of any machine that was started meanwhile.
-        for machine in self.machines.roster().all.iter().filter(|it| told.named(&it.device.name).is_none()) {
-            machine.report_afresh();
-        }
     }
 }

@@ -25,22 +25,25 @@ pub(crate) struct Supervisor {
 impl Supervisor {
     pub(crate) fn start(gateway: &Arc<Gateway>, mut troubles: Troubles) -> std::io::Result<Self> {
         let (ticking, reloading) = (gateway.clone(), gateway.clone());
-        let (mut ticks, mut polling) = (0, RuntimeProbe::new(gateway.polling.clone()));
+        let (mut ticks, mut polling) = (0, None);
         let clock = Timer::start("clock", TICK, move || {
             ticks += 1;
             let each_second = ticks % TICKS_A_SECOND == 0;
             apart(|| ticking.follow_partner());
             tick(&ticking, each_second);
-            apart(|| ticking.renew_lease(polling.last_ran()));
+            // The probe wakes the polling thread, so only a pair pays for it.
+            if ticking.peers.is_paired() {
+                let polling = polling.get_or_insert_with(|| RuntimeProbe::new(ticking.polling.clone()));
+                apart(|| ticking.renew_lease(polling.last_ran()));
+            } else {
+                polling = None;
+            }
             if each_second {
                 troubles.check(&ticking);
             }
         })?;
-        // Apart from the clock, since these can wait for a broker or the disk while alarms go stale.
-        let files = Timer::start("reload", FILE_POLL, move || {
-            reloading.reload_if_edited();
-            reloading.end_history_of_retired();
-        })?;
+        // Apart from the clock, since a reload can wait for a broker or the disk while alarms go stale.
+        let files = Timer::start("reload", FILE_POLL, move || reloading.reload_if_edited())?;
         Ok(Self { timers: vec![clock, files] })
     }
 

@@ -80,6 +80,8 @@ struct Renewal {
 #[derive(Debug, Clone, Copy)]
 struct Probation {
     cause: Lapse,
+    /// When that cause was last seen.
+    seen: Instant,
     length: Duration,
     until: Instant,
 }
@@ -137,7 +139,14 @@ impl Lease {
             Some(last) if now < last.until + FORGIVEN_AFTER => (2 * last.length).min(LONGEST_PROBATION),
             _ => self.term.min(LONGEST_PROBATION),
         };
-        self.probation = Some(Probation { cause, length, until: now + length });
+        // Storing and polling are behind too when a frozen program wakes, and must not take the blame.
+        let (cause, seen) = match self.probation {
+            Some(last) if last.cause == Lapse::Timers && cause != last.cause && now < last.seen + self.term => {
+                (last.cause, last.seen)
+            }
+            _ => (cause, now),
+        };
+        self.probation = Some(Probation { cause, seen, length, until: now + length });
     }
 
     fn overdue(&self, renewal: Renewal, now: Instant) -> Option<Lapse> {

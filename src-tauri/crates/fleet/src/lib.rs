@@ -3,6 +3,7 @@
 //! [`Watcher`] and [`Pair`] take messages and the time, and do no I/O. [`Watching`] and [`Pairing`] connect them.
 
 mod lease;
+mod machine_list;
 mod pair;
 mod pairing;
 mod watch;

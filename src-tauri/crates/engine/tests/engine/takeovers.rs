@@ -76,6 +76,21 @@ fn the_standby_polls_what_a_half_saved_file_takes_from_the_primary() {
 }
 
 #[test]
+fn a_standby_that_has_taken_over_polls_as_soon_as_its_half_saved_file_is_whole() {
+    let plant = Plant::start();
+    let (folders, [primary, standby]) = pair(&plant, |_| ());
+    wait_until_polling(&standby, 0);
+    drop(primary);
+    wait_until_polling(&standby, 2);
+    folders[1].save_site(folders[1].site.split_once("[standby]").unwrap().0);
+    standby.reload();
+    assert_eq!(standby.overview().devices_total, 0);
+    folders[1].save_site(&folders[1].site);
+    standby.reload();
+    assert_eq!(view(&standby).polled, 2);
+}
+
+#[test]
 fn a_standby_refuses_an_edit_that_would_break_its_machines() {
     let plant = Plant::start();
     let (folders, [primary, standby]) = pair(&plant, |_| ());

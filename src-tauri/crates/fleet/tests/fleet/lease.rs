@@ -39,8 +39,9 @@ struct World {
 impl World {
     fn starting() -> Self {
         let now = Instant::now();
-        let [primary, standby] =
+        let [mut primary, standby] =
             [Role::Primary, Role::Standby].map(|role| Pair::new("a", &Standby { role, ..(*settings()).clone() }, now));
+        primary.configure(MACHINES.into_iter(), now);
         Self { primary, standby, started: now, now, stored_until: now, polled_at: now, heartbeat: Value::Null }
     }
 
@@ -91,7 +92,9 @@ impl World {
 
 #[test]
 fn a_healthy_primary_names_its_machines() {
-    assert_eq!(World::settled().heartbeat, json!({"role": "primary", "polling": true, "machines": MACHINES}));
+    let expected =
+        json!({"role": "primary", "polling": true, "machines": MACHINES, "enabled_digest": "d592f090cec02920"});
+    assert_eq!(World::settled().heartbeat, expected);
 }
 
 #[test]
@@ -107,6 +110,15 @@ fn a_primary_that_is_stuck_anywhere_gives_up_everything_after_takeover_after() {
         assert_eq!(world.run(2.5, None), MACHINES);
         assert_eq!((world.run(1.0, None), world.lapse_heard()), (vec![], None));
     }
+}
+
+#[test]
+fn a_program_that_was_frozen_does_not_blame_its_disk_unless_that_stays_behind() {
+    let mut world = World::settled();
+    world.now += Duration::from_secs(60);
+    world.run(1.0, Some(Fault::Stalled));
+    assert_eq!(world.lapse_heard(), Some(Lapse::Timers));
+    assert_eq!((world.run(3.0, Some(Fault::Stalled)), world.lapse_heard()), (MACHINES.into(), Some(Lapse::Storage)));
 }
 
 #[test]

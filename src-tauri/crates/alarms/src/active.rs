@@ -41,6 +41,7 @@ impl Board {
     pub fn send_lists_from_memory(&mut self, store: &Store, now: Option<Instant>) {
         if self.store_is_failing {
             for (device, list) in self.write_lists(self.due_lists(now), self.log.last_id, now, usize::MAX) {
+                store.will_tell_unstored(self.log.last_id);
                 store.retain_unstored(&device, ACTIVE_LEAF, list);
                 self.log.unlisted.remove(&device);
                 self.early_lists.insert(device);

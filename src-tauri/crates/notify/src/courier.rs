@@ -96,6 +96,7 @@ impl Courier {
 fn deliver(desk: &mut MutexGuard<'_, Desk>, batch: &Batch, store: &Store) {
     let (route, origin) = (desk.route.clone(), desk.origin.clone());
     desk.sending = true;
+    store.will_tell_unstored(batch.last_id());
     let attempt = AssertUnwindSafe(|| {
         panic_point("notify");
         send(&route, &Letter::of(&origin, &batch.notices, batch.dropped))

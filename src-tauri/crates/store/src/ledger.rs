@@ -137,6 +137,9 @@ pub(crate) struct Ledger {
     /// By which a salvage can tell that the journal has lost its end.
     #[serde(default)]
     pub last_journal_id: u64,
+    /// The last alarm id that went out before its commit.
+    #[serde(default)]
+    pub last_told_id: u64,
     /// The account of a salvage, kept until its alarm has had time to be raised.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub untold_damage: Option<String>,
@@ -162,6 +165,7 @@ impl Ledger {
             commits: 0,
             former_epochs: Vec::new(),
             last_journal_id: 0,
+            last_told_id: 0,
             untold_damage: None,
             journal_damaged_ms: None,
         }

@@ -39,8 +39,8 @@ pub(crate) struct Unstored {
     pub total: Dropped,
     /// What the commit that is under way holds. That commit may turn out to have reached the disk.
     pub writing: Dropped,
-    /// Lists of active alarms and notifications were going out with no commit.
-    pub was_failing: bool,
+    /// As in the ledger.
+    pub last_told_id: u64,
 }
 
 impl Mirrored {
@@ -149,7 +149,7 @@ mod tests {
     fn a_hung_commit_counts_as_lost_only_where_it_did_not_reach_the_disk() {
         let ledger = |commits, lost_values| Ledger { commits, lost_values, ..Ledger::new() };
         let (total, writing) = (Dropped::values_at(107, 5), Dropped::values_at(20, 0));
-        let unstored = Some(Unstored { total, writing, was_failing: true });
+        let unstored = Some(Unstored { total, writing, last_told_id: 0 });
         let mirrored = Mirrored { unstored, ..Mirrored::new(Identity::random(), ledger(4, 7)) };
         assert_eq!([4, 5, 6].map(|commits| mirrored.uncounted(&ledger(commits, 7)).values), [120, 100, 0]);
     }

@@ -136,7 +136,9 @@ impl Shared {
         let waiting = inbox.batch.held();
         let (values, events) = (state.ledger.lost_values + waiting.values, state.ledger.lost_events + waiting.events);
         let total = Dropped { values, events, from_ms: Some(from_ms), to_ms: Some(now.unix_ms) };
-        let unstored = Unstored { total, writing: inbox.writing, was_failing: state.write_error.is_some() };
+        // While the disk hangs, an id can go out at any moment before this is next written.
+        let last_told_id = if state.has_stalled { u64::MAX } else { state.ledger.last_told_id };
+        let unstored = Unstored { total, writing: inbox.writing, last_told_id };
         drop((state, inbox));
         mirror.set_unstored(unstored);
     }

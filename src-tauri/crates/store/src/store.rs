@@ -126,6 +126,12 @@ impl Store {
         shared.commits.send_replace(());
     }
 
+    /// Call it before an alarm id goes out ahead of its commit. If that never comes, the next start begins an epoch.
+    pub fn will_tell_unstored(&self, alarm_id: u64) {
+        let ledger = &mut self.0.shared.state.lock().ledger;
+        ledger.last_told_id = ledger.last_told_id.max(alarm_id);
+    }
+
     /// The present, where nothing waits. It stands still while the disk hangs or fails, or groups are being lost.
     pub fn stored_until(&self) -> Instant {
         self.0.shared.inbox.lock().unstored_since().unwrap_or_else(Instant::now)

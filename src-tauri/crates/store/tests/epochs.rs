@@ -117,6 +117,21 @@ fn files_that_are_overwritten_in_place_are_known_for_a_copy_even_after_a_run_tha
 }
 
 #[test]
+fn an_alarm_id_that_went_out_and_was_never_stored_begins_an_epoch() {
+    let raise = "INSERT INTO alarm_journal (ts_ms, device, alarm, event, state, severity, hidden)
+                 VALUES (0, 'press', 'jam', 'raised', 'active', 'high', 0)";
+    for (told_id, is_new) in [(1, false), (2, true)] {
+        let folder = tempfile::tempdir().unwrap();
+        let store = open(folder.path());
+        store.will_tell_unstored(told_id);
+        store.write(job(|commit| commit.sql().execute_batch(raise)));
+        store.close();
+        let next = open(folder.path()).epoch();
+        assert_eq!((next != store.epoch(), open(folder.path()).epoch()), (is_new, next));
+    }
+}
+
+#[test]
 fn a_new_epoch_can_be_asked_for() {
     let (folder, _, old) = with_an_older_copy();
     request_new_epoch(folder.path()).unwrap();

@@ -118,15 +118,16 @@ impl Start {
         if !lost.is_empty() {
             tracing::warn!("The last run ended with {values} values and {events} alarm events that it could not store");
         }
-        if events > 0 && mirrored.unstored.is_some_and(|unstored| unstored.was_failing) {
-            self.doubt = Some("the last run told of alarms that it could not store");
-        }
+        let told_id = mirrored.unstored.map_or(0, |unstored| unstored.last_told_id);
+        state.ledger.last_told_id = state.ledger.last_told_id.max(told_id);
     }
 
     /// Also says whether there is cause for a new epoch.
     fn settle_epoch(self, marker: Marker) -> (State, bool) {
         let Self { mut state, doubt } = self;
         let copied = marker.shows_a_copy(state.identity.marker.as_ref()).then_some("the data folder is a copy");
+        let told_ahead = std::mem::take(&mut state.ledger.last_told_id) > state.ledger.last_journal_id;
+        let doubt = doubt.or(told_ahead.then_some("the last run told of alarms that it could not store"));
         let reason = copied.or(doubt).or(marker.new_epoch_is_asked.then_some("one was asked for"));
         // Replacing a damaged file begins an epoch too.
         if let Some(reason) = reason.filter(|_| state.damage.is_none()) {

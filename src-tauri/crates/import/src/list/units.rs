@@ -5,9 +5,12 @@ use crate::words::{is_among, squeezed, words};
 
 const USUAL: &str = "v kv mv a ma ka w kw mw va kva var kvar wh kwh mwh varh kvarh vah kvah ah hz % °c °f k bar \
                      mbar pa kpa psi rpm 1/min s ms min h l l/min l/h m3 m³ m3/h m³/h kg nm mm m ppm ° ohm volts amps";
-/// After a number, these give a width or the end of a range.
+/// Ratings and ranges are round numbers of these, more often than steps are.
+const RATED: &str = "v volts kv a amps ka hz % °c °f k ° bar psi ohm min";
+/// After a number, these give a width, a count or the end of a range.
 const NOT_UNITS: &str = "bit bits byte bytes word words wort worte register registers reg regs char chars \
-                         characters zeichen digit digits stellen decimal decimals to bis";
+                         characters zeichen digit digits stellen decimal decimals phase phases to bis";
+const AVERAGES: &str = "avg average mean demand mittel mittelwert";
 const TIMES: [char; 4] = ['x', 'X', '×', '*'];
 
 /// A unit cell's scale, as in `0.1V` or `°C/10`, and its unit. A number that may or may not be one is unclear.
@@ -43,29 +46,57 @@ fn is_usual(unit: &str) -> bool {
     is_among(&plain(unit).to_lowercase(), USUAL)
 }
 
-/// `50/60` and `0/1` are alternatives. Only a fraction such as `1/10` is a scale.
-fn is_choice(text: &str) -> bool {
-    let Some((first, rest)) = leading(text) else { return false };
-    let second = rest.strip_prefix('/').and_then(leading);
-    second.is_some_and(|(second, _)| clear(first) != Some(1.0) || clear(second) == Some(0.0))
+/// The two numbers of `1/10` or `50/60`.
+fn fraction(text: &str) -> Option<(f64, f64)> {
+    let (first, rest) = leading(text)?;
+    clear(first).zip(clear(leading(rest.strip_prefix('/')?)?.0))
+}
+
+/// What a converter counts at the end of its range: a power of two, one less, or Siemens' 27648.
+fn is_full_count(count: f64) -> bool {
+    count >= 255.0 && [count, count + 1.0].iter().any(|it| it.log2().fract() == 0.0) || count == 27_648.0
+}
+
+/// `1/10` and `100/4096` are scales. `50/60` and `0/1` are alternatives, and `100/4000` could be either.
+fn unless_choice(text: &str, factor: Factor) -> Option<Factor> {
+    match fraction(text) {
+        Some((first, second)) if first == 0.0 || second == 0.0 => None,
+        Some((first, second)) if first != 1.0 && !is_full_count(second) => {
+            (second >= 1000.0).then(|| Factor::Unclear(vec![first / second, 1.0]))
+        }
+        _ => Some(factor),
+    }
+}
+
+/// Whether the number before `rest` is a width, a count, a period of averaging, a range's start or a code.
+fn follows_no_scale(rest: &str) -> bool {
+    // As in `1/min`, `0-100 %` and `0=off`.
+    rest.starts_with(['/', '-', '–', '~', '.', '…', '=', ':'])
+        || match &words(rest)[..] {
+            [time, word, ..] if is_among(time, "s sec min h") && is_among(word, AVERAGES) => true,
+            [word, ..] => is_among(word, NOT_UNITS),
+            [] => false,
+        }
+}
+
+/// `10 W` and `5 mV/bit` are steps, while `10 V` and `100 °C` are as often a rating or the end of a range.
+fn is_step(real: f64, unit: &str) -> bool {
+    let unit = plain(unit).to_lowercase();
+    let is_per_count = unit.rsplit_once('/').is_some_and(|(_, per)| is_among(per.trim(), "bit count digit lsb"));
+    let is_fine = is_among(&unit, "us µs sec") || is_usual(&unit) && !is_among(&unit, RATED);
+    is_per_count || is_fine && real.log10().fract() == 0.0
 }
 
 fn scale_before(cell: &str) -> Option<(Factor, &str)> {
-    let (factor, rest) = factor(cell).filter(|_| !is_choice(cell))?;
-    // `1/min` is a unit, `0-100 %` a range, and `0=off` a code.
-    if rest.starts_with(['/', '-', '–', '~', '.', '…', '=', ':'])
-        || words(rest).first().is_some_and(|word| is_among(word, NOT_UNITS))
-    {
-        return None;
-    }
+    let (factor, rest) = factor(cell).filter(|(_, rest)| !follows_no_scale(rest))?;
     let unit = rest.trim_start_matches(['*', '×', ' ']);
-    let Factor::Plain(real) = factor else { return Some((factor, unit)) };
-    // `10 W` is a step, while `10 V` and `100 %` are as often the end of a range.
-    let is_step = real.log10().fract() == 0.0 && is_usual(unit) && !is_among(&unit.to_lowercase(), "v %");
+    let Factor::Plain(real) = factor else { return Some((unless_choice(cell, factor)?, unit)) };
+    // A note in brackets, as in `0.1 kW (3 phase)`, casts no doubt on the number before it.
+    let has_second_number = has_number(unit.split('(').next().unwrap_or_default());
     let factor = match () {
-        () if real <= 0.0 || real >= 1.0 && has_number(unit) => return None,
+        () if real <= 0.0 || real >= 1.0 && has_second_number => return None,
         () if real > 1.0 && cell.starts_with(TIMES) => either_way(real),
-        () if real <= 1.0 && !has_number(unit) || is_step => Factor::Multiplier(real),
+        () if real <= 1.0 && !has_second_number || is_step(real, unit) => Factor::Multiplier(real),
         () => Factor::Unclear(vec![1.0, real]),
     };
     Some((factor, unit))
@@ -75,18 +106,19 @@ fn scale_before(cell: &str) -> Option<(Factor, &str)> {
 fn scale_after(cell: &str) -> Option<(Factor, &str)> {
     let at = cell.rfind(['/', '*', '×', 'x', 'X', '(']).filter(|&at| at > 0)?;
     let (unit, written) = (cell[..at].trim_end_matches([' ', '(']), cell[at..].trim_matches(['(', ')']));
-    // The x of `max 0.5` or `Lux 0.1` belongs to its word.
+    // The x of `max 0.5` belongs to its word. That of `gpmx0.1` or `Flux0.1` may.
     let ends_word = written.starts_with(['x', 'X']) && cell[..at].ends_with(char::is_alphabetic);
-    if has_number(unit) || is_choice(written) || ends_word && (written[1..].starts_with(' ') || !is_usual(unit)) {
+    if has_number(unit) || ends_word && written[1..].starts_with(' ') {
         return None;
     }
     let (factor, rest) = factor(written)?;
     let factor = match factor {
         Factor::Plain(real) if real <= 0.0 => return None,
+        Factor::Plain(real) if real < 1.0 && ends_word && !is_usual(unit) => Factor::Unclear(vec![real, 1.0]),
         Factor::Plain(real) if real > 1.0 && written.starts_with(TIMES) => either_way(real),
         Factor::Plain(real) if real > 1.0 => Factor::Unclear(vec![1.0 / real, 1.0, real]),
         Factor::Plain(real) => Factor::Multiplier(real),
-        other => other,
+        other => unless_choice(written, other)?,
     };
     rest.is_empty().then_some((factor, unit))
 }

@@ -96,7 +96,7 @@ fn scales_are_read_in_their_usual_forms() {
 
 #[test]
 fn a_number_in_a_unit_is_a_scale_only_where_it_can_be_nothing_else() {
-    let widths = "16 bit|16-bit|32Bit|2 words|1 bit|8 Zeichen|[16 bit]";
+    let widths = "16 bit|16-bit|32Bit|2 words|1 bit|8 Zeichen|[16 bit]|3 phase|1 phase|10 min avg|0.5 s average";
     let ranges = "4 bis 20 mA|0,5 bis 4,5 V|4 to 20 mA|4 mA - 20 mA|4..20 mA|max 0.5|1 on, 0 off";
     let choices = "50/60 Hz|230/400 V|0/1|1/0|state (0/1)|V 230/400";
     for cell in [widths, ranges, choices].iter().flat_map(|cells| cells.split('|')) {
@@ -104,13 +104,19 @@ fn a_number_in_a_unit_is_a_scale_only_where_it_can_be_nothing_else() {
         assert_eq!(tags(&imported), [format!("a: holding 0 int16 {}", cell.trim_matches(['[', ']']))]);
         assert!(warns(&imported, "is not read as a scale"), "{cell}");
     }
-    for cell in ["24 V", "15 min", "100 %", "10 V", "3 phases", "16", "V (24)", "0.5 V or 4.5 V"] {
+    for cell in "24 V|10 min|100 %|10 V|100 °C|100 A|16|V (24)|0.5 V or 4.5 V|100/4000 %|gpmx0.1".split('|') {
         let asked = import(&scaled("Unit", cell));
         assert_eq!(topics(&asked), [Scale], "{cell}");
         assert!(asked.questions[0].choices.iter().any(|choice| choice.label == "Multiply by 1"), "{cell}");
     }
     for (cell, scale) in [("0.1 °C", 0.1), ("0,01 gal", 0.01), ("100 ms", 100.0), ("Vx0.1", 0.1), ("0.1 1/min", 0.1)] {
         assert!(warns(&import(&scaled("Unit", cell)), &format!("`{cell}` is read as a scale of {scale}")), "{cell}");
+    }
+    for (cell, scale) in
+        [("100/4096 %", 100.0 / 4096.0), ("10/27648 V", 10.0 / 27648.0), ("5 mV/bit", 5.0), ("0.1 kW (3 phase)", 0.1)]
+    {
+        let profile = import(&scaled("Unit", cell)).profile.unwrap();
+        assert_eq!(profile.tags[0].scale, Some(scale), "{cell}");
     }
     for cell in ["m3/h", "1/min", "1 V", "inH2O"] {
         assert!(!warns(&import(&scaled("Unit", cell)), "scale"), "{cell}");

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use floorwatch_import::WrittenProfile;
+use floorwatch_import::{WrittenProfile, WrittenTag};
 use floorwatch_model::edit::{self, EditError, Merge};
 use floorwatch_model::text::quoted;
 use serde::Serialize;
@@ -78,13 +78,22 @@ impl Commissioner {
                 ));
             };
             combined.profile = merge.combine(&stated(opened), &stated(&draft.profile), &stated(&in_file))?;
-            // Each edit may have given its own new tag the same free id.
-            let mut taken = HashSet::new();
-            each_tag(&mut combined.profile.tags, &mut |tag| tag.id = tag.id.filter(|&id| taken.insert(id)));
+            part_ids(&mut combined.profile, stated(&in_file));
             combined.opened_profile = Some(in_file);
         }
         Ok(combined)
     }
+}
+
+/// Each edit may have given its own new tag the same free id. The file's tag keeps it, since its alarms and the
+/// gateway's receivers may know it by that id already.
+fn part_ids(combined: &mut WrittenProfile, mut in_file: WrittenProfile) {
+    let mut saved = HashSet::new();
+    each_tag(&mut in_file.tags, &mut |tag| saved.extend([(tag.id, tag.name.clone())]));
+    let is_saved = |tag: &WrittenTag| saved.contains(&(tag.id, tag.name.clone()));
+    let mut taken = HashSet::new();
+    each_tag(&mut combined.tags, &mut |tag| taken.extend(tag.id.filter(|_| is_saved(tag))));
+    each_tag(&mut combined.tags, &mut |tag| tag.id = tag.id.filter(|&id| is_saved(tag) || taken.insert(id)));
 }
 
 pub(super) fn stated(profile: &WrittenProfile) -> WrittenProfile {

@@ -74,6 +74,19 @@ fn tags_that_both_added_get_ids_of_their_own() {
 }
 
 #[test]
+fn an_alarm_that_the_other_edit_added_stays_on_its_own_new_tag() {
+    let (folder, commissioner, mut draft) = opened();
+    let theirs = PROFILE
+        .replace("\"int16\"}", r#""int16"}, {"name": "flow", "addr": 40002, "type": "int16"}"#)
+        .replace("5}]", r#"5}, {"name": "Flowing", "tag_id": 2}]"#);
+    write(folder.path(), "profiles/press.json", &theirs);
+    draft.profile.tags[0].calculated.push(serde_json::from_str(r#"{"name": "odd", "type": "bool"}"#).unwrap());
+    commissioner.save(&noticed(&folder, &commissioner, &draft).keeping_draft, false).unwrap();
+    let saved = commissioner.load_profile("press").unwrap().check().unwrap();
+    assert_eq!(saved.schema.tags.iter().find(|tag| tag.id == 2).unwrap().name, "flow");
+}
+
+#[test]
 fn a_machine_that_was_removed_or_given_another_profile_is_noticed() {
     let (folder, commissioner, mut draft) = opened();
     write(folder.path(), "profiles/other.json", &PROFILE.replace("80", "60"));

@@ -55,6 +55,26 @@ def test_the_wizard_keeps_alarms_the_byte_order_and_an_edit_by_hand(launch, gate
     assert saved["tags"][-1] == {"id": 3, "name": "again", "addr": 40011, "type": "uint32"}
 
 
+def test_rows_from_a_list_that_is_off_by_one_are_moved_like_the_others(launch, gateway, plc):
+    plc.set(10, 11, 22, 33, 44)
+    gateway.add_device("press", plc.reach(), [holding("first", 10)])
+    gateway.save()
+    window = launch("--dir", gateway.folder)
+    window.go("wizard?edit=press")
+    step(window, "Tags")
+    paste(window, "Address;Name;Type;Table\n0x000C;second;UINT16;holding")
+    window.wait_for("need the same move", "dialog")
+    window.choose("Move the addresses", "Addresses 1 lower")
+    window.wait_for("0x000B", '[aria-label="Imported tags"]')
+    window.press("Add 1 tag")
+    paste(window, "Address;Name;Type;Table\n0x000D;third;UINT16;holding")
+    window.wait_for("0x000C", '[aria-label="Imported tags"]')
+    window.press("Add 1 tag")
+    window.press("See live values")
+    window.press("Live values")
+    wait_until(lambda: live(window) == ["11", "22", "33"], "three registers in a row")
+
+
 def test_setup_keeps_an_edit_by_hand_and_a_password_that_is_still_in_use(launch, gateway, plc, broker):
     gateway.add_device("press", plc.reach(), [holding("count", 0)])
     gateway.save()

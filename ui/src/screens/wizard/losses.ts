@@ -40,7 +40,10 @@ export function alarmLosses(old: WrittenProfile, after: WrittenProfile, renamed 
   const now = new Map(named(after).map((alarm) => [alarm.name, alarm]));
   const present = new Set(flatten(after.tags).map(({ tag }) => tag.name));
   const gone = alarms.filter(({ name }) => !now.has(name));
-  const ungated = [...now.values()].filter(({ enabled_when }) => enabled_when && !present.has(enabled_when.tag ?? ''));
+  const wasPresent = new Set(flatten(old.tags).map(({ tag }) => tag.name));
+  const ungated = [...now.values()].filter(
+    ({ enabled_when: { tag = '' } = {} }) => wasPresent.has(tag) && !present.has(tag),
+  );
   return [
     ...line(
       gone.map(({ name }) => name),
@@ -79,6 +82,7 @@ export function replacementLosses(
   );
   const kept = new Map(after.alarms?.map((alarm) => [alarm.name, byNames(alarm, newRows)]));
   const alarms = (followed.alarms ?? []).filter(({ name }) => kept.has(name));
+  const newNames = new Set(renamed.values());
   const changed = (what: string, from?: string | number, to?: string | number): string[] =>
     from === undefined || to === undefined || from === to ? [] : [`The ${what} would change from ${from} to ${to}.`];
   return [
@@ -100,11 +104,16 @@ export function replacementLosses(
       'tag',
       'be renamed, which starts a new history',
     ),
+    ...line(
+      alarms.flatMap((alarm) => (newNames.has(alarm.tag ?? '') ? `${alarm.name} (${alarm.tag})` : [])),
+      'alarm',
+      'watch a renamed tag, which must be the same signal',
+    ),
     ...line([...reread], 'tag', 'get another address, type, byte order, scale or unit'),
     ...line(
       alarms.flatMap((alarm) => (reread.has(watchedTag(alarm, newRows) ?? '') ? alarm.name : [])),
       'alarm',
-      'need checking for that reason',
+      'watch one of those tags, and need checking',
     ),
     ...line(
       names(

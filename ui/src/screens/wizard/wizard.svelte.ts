@@ -14,7 +14,7 @@ import { invoke } from '$lib/invoke';
 import { isSame, withEdits } from '../setup/form';
 import { backupFields, familyOf, linkFields, linkLack, plainProtocol, stated } from './links';
 import { alarmLosses, replacementLosses } from './losses';
-import { addTags, usesBase } from './tags/merge';
+import { addTags, namesTables, usesBase } from './tags/merge';
 import { replaceTags } from './tags/replace';
 import { flatten } from './tags/rows';
 import { Work } from './work.svelte';
@@ -28,7 +28,7 @@ interface Tags {
   basedOn?: string;
   /** That profile as it was loaded. */
   opened?: WrittenProfile;
-  /** How far Verify has moved the addresses that name their table, which no address base records. */
+  /** How far the addresses that name their table were moved from their list's. No file records it. */
   shift?: number;
 }
 
@@ -188,7 +188,8 @@ export class Wizard {
   /** Goes on from a saved machine, or from this draft combined with an edit that was made elsewhere. */
   resumeFrom({ device, profile, replacing, based_on, opened_device, opened_profile }: MachineDraft): void {
     this.device = structuredClone(device);
-    this.#tags = { profile, basedOn: based_on, opened: opened_profile };
+    const shift = based_on === this.#tags.basedOn ? this.#tags.shift : undefined;
+    this.#tags = { profile, basedOn: based_on, opened: opened_profile, shift };
     [this.replacing, this.#saved, this.#undo, this.#links] = [replacing, opened_device, [], {}];
   }
 
@@ -215,16 +216,20 @@ export class Wizard {
     else this.edit({ ...this.profile, byte_order });
   }
 
-  addTags(more: WrittenProfile): void {
-    if (this.rows.length > 0) return this.edit(addTags(this.profile, more, this.byteOrder));
+  /** `moved` is how far the addresses of `more` were moved from their list's. */
+  addTags(more: WrittenProfile, moved = 0): void {
+    const shift = moved || this.shift;
+    if (this.rows.length > 0) {
+      return this.#change({ ...this.#tags, profile: addTags(this.profile, more, this.byteOrder), shift });
+    }
     const { tags, order } = this.#replaced(more);
-    this.#startOver(tags, order);
+    this.#startOver({ ...tags, shift }, order);
   }
 
   /** It asks first if anything would be lost, and says whether the tags were replaced. */
-  async replaceTags(more: WrittenProfile): Promise<boolean> {
+  async replaceTags(more: WrittenProfile, moved = 0): Promise<boolean> {
     const { tags, order, renamed } = this.#replaced(more);
-    return this.#offer('Replace all tags?', tags, order, renamed);
+    return this.#offer('Replace all tags?', { ...tags, shift: moved }, order, renamed);
   }
 
   /** The same, for a saved profile. */
@@ -271,7 +276,8 @@ export class Wizard {
 
   /** Takes what the engine made of this draft. */
   adopt({ device, profile }: MachineDraft, shift: number): void {
-    this.#change({ ...this.#tags, profile, shift: this.shift + shift }, device.byte_order ?? null);
+    const moved = this.shift + (namesTables(this.profile) ? shift : 0);
+    this.#change({ ...this.#tags, profile, shift: moved }, device.byte_order ?? null);
   }
 
   /** These settings were saved for the whole line, so leaving no longer loses them. */

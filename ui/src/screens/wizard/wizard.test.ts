@@ -3,6 +3,7 @@ import type { FoundDevice } from '$generated/FoundDevice';
 import type { WrittenDevice } from '$generated/WrittenDevice';
 import type { WrittenProfile } from '$generated/WrittenProfile';
 import type { WrittenTag } from '$generated/WrittenTag';
+import { shifted } from './tags/merge';
 import { removeTags } from './tags/rows';
 import { Wizard } from './wizard.svelte';
 
@@ -73,7 +74,7 @@ test('a list that drops a scale is believed, and the alarm on that tag is pointe
   void wizard.replaceTags({ tags: [count, status, { ...oil, scale: undefined }] });
   expect(wizard.question?.losses).toEqual([
     '1 tag would get another address, type, byte order, scale or unit: oil.',
-    '1 alarm would need checking for that reason: Hot.',
+    '1 alarm would watch one of those tags, and need checking: Hot.',
   ]);
 });
 
@@ -93,6 +94,7 @@ test('replacing the tags says what would go, waits for an answer, and can be und
     'The byte order would change from BADC to ABCD.',
     '1 tag would be removed: oil.',
     '1 tag would be renamed, which starts a new history: count to total.',
+    '1 alarm would watch a renamed tag, which must be the same signal: Full (total).',
   ]);
   wizard.question?.answer(false);
   expect([await declined, wizard.isChanged, wizard.question]).toEqual([false, false, undefined]);
@@ -104,6 +106,45 @@ test('replacing the tags says what would go, waits for an answer, and can be und
   expect(wizard.profile.alarms?.map(({ name, tag }) => `${name} ${tag}`)).toEqual(['Full total', 'Jam jam']);
   wizard.undo();
   expect([wizard.profile, wizard.byteOrder]).toEqual([PROFILE, 'BADC']);
+});
+
+test('another signal at an old tag’s address gets neither its unit nor its description', () => {
+  const wizard = editing({ ...PROFILE, tags: [count, status, { ...oil, description: 'Sump', max: 90 }] });
+  void wizard.replaceTags({ tags: [count, status, { name: 'force', addr: 40002, type: 'int16', scale: 0.1 }] });
+  expect(wizard.question?.losses).toContain(
+    '1 alarm would watch a renamed tag, which must be the same signal: Hot (force).',
+  );
+  wizard.question?.answer(true);
+  return expect
+    .poll(() => wizard.profile.tags.at(-1))
+    .toEqual({ id: 3, name: 'force', addr: 40002, type: 'int16', scale: 0.1 });
+});
+
+test('a move of the addresses that name their table is remembered for the next rows', async () => {
+  const list: WrittenProfile = {
+    tags: [{ ...status, table: 'holding', addr: '0x0010' }, { ...oil, table: 'input', addr: 7 }, total],
+  };
+  expect(shifted(list, -1).tags.map(({ addr }) => addr)).toEqual(['0x000F', 6, 40011]);
+  expect(shifted(list, -1).tags[0]?.calculated).toEqual([jam]);
+
+  const wizard = new Wizard();
+  wizard.addTags(list);
+  wizard.adopt({ ...wizard.reading, profile: shifted(wizard.profile, -1) }, -1);
+  expect(await wizard.replaceTags(shifted(list, wizard.shift), wizard.shift)).toBe(true);
+  wizard.resumeFrom(wizard.draft);
+  expect(wizard.shift).toBe(-1);
+
+  // A change of the base alone says nothing of such addresses.
+  const byBase = editing();
+  byBase.adopt({ ...byBase.reading, profile: { ...PROFILE, address_base: 1 } }, -1);
+  expect(byBase.shift).toBe(0);
+});
+
+test('an alarm that has lost its enabling tag is asked about only once', async () => {
+  const wizard = editing(removeTags({ ...PROFILE, tags: [...PROFILE.tags, total] }, new Set([oil])));
+  const removal = wizard.editAsking('Remove?', { ...wizard.profile, tags: [count, status] });
+  expect(wizard.question).toBeUndefined();
+  expect(await removal).toBe(true);
 });
 
 test('removing a tag asks only where an alarm depends on it', async () => {

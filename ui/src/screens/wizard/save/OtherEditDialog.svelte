@@ -23,7 +23,7 @@
 <Dialog title="This machine was also edited elsewhere" width={640} {onclose}>
   <p>Nothing was saved. Its files were edited, by hand or in Setup, after the wizard had read them.</p>
   <Points {points} />
-  <p class="muted">The two edits are combined in your draft. Look it over, then save again.</p>
+  <p class="muted">Going on combines the two edits in your draft. Look it over, then save again.</p>
   {#snippet actions()}
     <Button onclick={onclose}>Cancel</Button>
     {#if conflicts.length > 0}<Button onclick={() => oncombine(edit.keeping_files)}>Keep the file’s</Button>{/if}

@@ -1,6 +1,7 @@
 <!-- @component A file or pasted rows: how they were understood, what they leave open, and what was left out. -->
 <script lang="ts">
   import Undo from '@lucide/svelte/icons/undo-2';
+  import { untrack } from 'svelte';
   import Button from '$components/Button.svelte';
   import Dialog from '$components/Dialog.svelte';
   import Notice from '$components/Notice.svelte';
@@ -16,6 +17,7 @@
   import { familyOf } from '../links';
   import type { Wizard } from '../wizard.svelte';
   import ImportResult from './ImportResult.svelte';
+  import { namesTables, shifted } from './merge';
   import { flatten } from './rows';
   import { IMPORT_FIELDS, optionsOf } from './words';
 
@@ -23,6 +25,12 @@
   const source = $derived(wizard.importing);
   let earlier = $state.raw<ImportOptions[]>([]);
   let part = $state<'tags' | 'left_out' | 'warnings' | 'passed_over'>('tags');
+  let chosenShift = $state(untrack(() => wizard.shift));
+
+  const SHIFTS = [...new Set([0, -1, 1, untrack(() => wizard.shift)])].map((value) => ({
+    value,
+    label: value === 0 ? 'Addresses as listed' : `Addresses ${Math.abs(value)} ${value < 0 ? 'lower' : 'higher'}`,
+  }));
 
   const asked = $derived({
     text: source.file ? null : source.text,
@@ -37,7 +45,13 @@
   }, Infinity);
   const imported = $derived(read.error ? undefined : read.value?.imported);
   const question = $derived(imported?.questions[0]);
-  const profile = $derived(imported?.profile ?? undefined);
+  const listed = $derived(imported?.profile ?? undefined);
+  // Verify moves all addresses together, so it could not bring new rows into line with the old ones.
+  const canShift = $derived(
+    listed !== undefined && namesTables(listed) && (wizard.shift !== 0 || namesTables(wizard.profile)),
+  );
+  const shift = $derived(canShift ? chosenShift : 0);
+  const profile = $derived(listed && shifted(listed, shift));
   const count = $derived(profile ? flatten(profile.tags).length : 0);
   const itsProtocol = $derived(profile?.protocol ?? 'modbus-tcp');
   const isForeign = $derived(profile !== undefined && familyOf(itsProtocol) !== familyOf(wizard.protocol));
@@ -73,8 +87,8 @@
 
   async function take(replacing: boolean): Promise<void> {
     if (!profile) return;
-    if (!replacing) wizard.addTags(profile);
-    else if (!(await wizard.replaceTags(profile))) return;
+    if (!replacing) wizard.addTags(profile, shift);
+    else if (!(await wizard.replaceTags(profile, shift))) return;
     wizard.importing = { text: '', options: {} };
     onclose();
   }
@@ -130,10 +144,14 @@
         The machine is set to {protocolName(wizard.protocol)}. Change its protocol under Identify, or use another list.
       </Notice>
     {/if}
-    {#if wizard.shift !== 0 && profile?.tags.some(({ table }) => table)}
-      <Notice tone="medium" title="These addresses are read as written">
-        Verify moved the machine’s other addresses {wizard.shift > 0 ? 'up' : 'down'} by {Math.abs(wizard.shift)}. If
-        these rows come from the same list, they may need that too.
+    {#if canShift && !isForeign}
+      <Notice tone={wizard.shift === 0 ? 'neutral' : 'medium'}>
+        {wizard.shift === 0
+          ? 'If Verify once moved this machine’s addresses, rows from the same list need the same move.'
+          : 'This machine’s addresses were moved, so rows from the same list need the same move.'}
+        {#snippet actions()}
+          <Select compact label="Move the addresses" options={SHIFTS} bind:value={chosenShift} />
+        {/snippet}
       </Notice>
     {/if}
     {#if !question}
@@ -149,7 +167,7 @@
           />
         {/if}
       </div>
-      <ImportResult {imported} part={shownPart} />
+      <ImportResult imported={{ ...imported, profile: profile ?? null }} part={shownPart} isShort={canShift} />
     {/if}
   {:else if source.file}
     <p class="muted">Reading the file…</p>

@@ -5,11 +5,18 @@
   import { flatten } from './rows';
   import { describeAddress, describeScale } from './words';
 
-  let { imported, part }: { imported: Imported; part: 'tags' | 'left_out' | 'warnings' | 'passed_over' } = $props();
+  interface Props {
+    imported: Imported;
+    part: 'tags' | 'left_out' | 'warnings' | 'passed_over';
+    /** Leaves room for a notice above it. */
+    isShort: boolean;
+  }
+
+  let { imported, part, isShort }: Props = $props();
   const rows = $derived(flatten(imported.profile?.tags ?? []));
 </script>
 
-<div class="result">
+<div class="result" class:short={isShort}>
   {#if part !== 'tags'}
     {@const notes = imported[part]}
     <Sheet label="Rows of the list" columns="64px minmax(0, 2fr) minmax(0, 3fr)" count={notes.length} resetOn={part}>
@@ -54,5 +61,8 @@
     display: flex;
     height: clamp(140px, 100vh - 500px, 360px);
     flex-direction: column;
+  }
+  .short {
+    height: clamp(140px, 100vh - 580px, 360px);
   }
 </style>

@@ -29,6 +29,21 @@ export function usesBase({ tags }: WrittenProfile): boolean {
   return flatten(tags).some(({ tag }) => tag.addr !== undefined && !tag.table);
 }
 
+/** Whether any address is given as it is sent, so that only rewriting it can move it. */
+export function namesTables({ tags }: WrittenProfile): boolean {
+  return flatten(tags).some(({ tag }) => tag.table);
+}
+
+/** Moves the addresses that name their table, and keeps their notation. The loader refuses one that leaves the table. */
+export function shifted(profile: WrittenProfile, shift: number): WrittenProfile {
+  const move = (tag: WrittenTag): WrittenTag => {
+    const addr = Number(tag.addr) + shift;
+    const isHex = /^0x/i.test(String(tag.addr)) && addr >= 0;
+    return { ...tag, addr: isHex ? `0x${addr.toString(16).toUpperCase().padStart(4, '0')}` : addr };
+  };
+  return shift === 0 ? profile : { ...profile, tags: mapTags(profile.tags, (tag) => (tag.table ? move(tag) : tag)) };
+}
+
 export function readsAlike({ type = 'uint16' }: WrittenTag, one: ByteOrder, other: ByteOrder): boolean {
   const swapsBytes = (order: ByteOrder): boolean => order === 'BADC' || order === 'DCBA';
   return one === other || (TYPES[type].bits <= 16 && swapsBytes(one) === swapsBytes(other));

@@ -46,13 +46,17 @@ function inherited(
   if (tag.type !== before.type || (tag.addr === undefined) !== (before.addr === undefined)) return tag;
   const { interval, queue_size, compare, heartbeat, do_not_batch, description, invalid } = before;
   const { unit, delta, min, max, deadband, deadband_percent } = before;
-  const isSameMeasure = (tag.unit ?? unit) === unit && SCALING.every((key) => tag[key] === before[key]);
+  // Under another name it may be another signal, which must not be shown in the old one's unit or words.
+  const isSameName = tag.name === before.name;
+  const isSameUnit = tag.unit === unit || (isSameName && tag.unit === undefined);
+  const isSameMeasure = isSameUnit && SCALING.every((key) => tag[key] === before[key]);
   const unlisted = (children: WrittenTag[] = [], own: WrittenTag[] = []): WrittenTag[] | undefined => {
     const all = [...own, ...mapTags(children, (child) => (isListed(child) ? null : child))];
     return all.length > 0 ? all : undefined;
   };
   return {
-    ...{ interval, queue_size, compare, heartbeat, do_not_batch, description },
+    ...{ interval, queue_size, compare, heartbeat, do_not_batch },
+    ...(isSameName && { description }),
     ...(isSameMeasure && { unit, delta, min, max, deadband, deadband_percent }),
     ...(isSamePlace && { invalid }),
     ...(Object.fromEntries(Object.entries(tag).filter(([, value]) => value !== undefined)) as WrittenTag),

@@ -105,6 +105,16 @@ def test_a_meter_is_read_as_its_map_says(gateway, plc, profile):
     assert max(request.quantity for request in plc.requests) <= 50
 
 
+@pytest.mark.parametrize("profile", ["schneider-iem3000", "schneider-pm5100"])
+def test_a_counter_that_a_schneider_meter_lacks_gives_no_number(gateway, plc, profile):
+    add_meter(gateway, plc, profile)
+    fillers = {"import_energy": (0x8000, 0, 0, 0), "export_energy": (0xFFC0, 0) * 2}
+    fillers["import_reactive_energy"] = (0x8000,) * 4
+    for address, words in zip((3203, 3207, 3219), fillers.values(), strict=True):
+        plc.set(address, *words)
+    assert gateway.read("meter", code=None)["errors"] == dict.fromkeys(fillers, "invalid_value")
+
+
 def test_an_em24_with_no_reading_gives_no_number(gateway, plc):
     add_meter(gateway, plc, "carlo-gavazzi-em24")
     plc.set(40, 0xFFFF, 0x7FFF, table="input")

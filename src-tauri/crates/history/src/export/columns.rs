@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use floorwatch_model::{Group, LINK_TAG_NAME, Source, TagSchema};
+use floorwatch_model::{Group, LINK_TAG_NAME, Source, Stamp, TagSchema};
 
 use super::replay::{ByAddress, Event, Replay};
 use super::rows::put_value;
@@ -17,6 +17,8 @@ use crate::read::{Archive, Cause, LONGEST_CHUNK_MS, Round, SET_BACK_MS};
 const EXCEL_COLUMNS: usize = 16_384;
 /// Where a range has an open end, a longer run of empty rows is cut to its first. A wrong clock can leap by years.
 const MOST_EMPTY_ROWS: i64 = 10_000;
+/// A run that is no longer than this, and is over, may be a night or a holiday, whose rows are all written.
+const LONGEST_STOP_MS: i64 = 7 * 86_400_000;
 /// No value is taken to hold through a longer time in which nothing at all was recorded.
 const LONGEST_SILENCE_MS: i64 = 31 * 86_400_000;
 
@@ -214,6 +216,7 @@ impl Grid<'_, '_> {
         let end_ms = at_ms.min(self.range.end());
         let is_skipped = (self.range.from_ms.is_none() || self.range.to_ms.is_none())
             && end_ms.saturating_sub(row_ms) / self.step_ms > MOST_EMPTY_ROWS
+            && (end_ms.saturating_sub(row_ms) > LONGEST_STOP_MS || end_ms > Stamp::now().unix_ms)
             && self.held.iter().all(Vec::is_empty);
         while row_ms < end_ms {
             self.sheet.time(Some(row_ms));

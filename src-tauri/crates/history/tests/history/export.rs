@@ -170,6 +170,17 @@ fn columns_skip_a_leap_of_the_clock_unless_both_ends_ask_for_it() {
     assert_eq!(rows(&rig.export(&request).unwrap()).len(), 20_000);
 }
 
+#[test]
+fn columns_keep_every_row_of_a_stop_overnight() {
+    let (rig, plc) = (Rig::new(), source("plc", vec![tag("t")]));
+    rig.put(&plc, T0, 1);
+    let rig = Rig::on(rig.wreck());
+    (0..2).for_each(|second| rig.put(&plc, T0 + 8 * HOUR + second * SECOND, 2));
+    let rig = Rig::on(rig.wreck());
+    let rows = rows(&rig.export(&request(ExportContent::Columns { step_ms: SECOND })).unwrap());
+    assert_eq!((rows[8 * 3600][1].as_str(), rows.len()), ("2", 8 * 3600 + 2));
+}
+
 /// Runs its closure at the first write, as a gateway runs on while a reader pauses.
 struct Paused<F>(Option<F>);
 

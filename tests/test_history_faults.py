@@ -22,11 +22,11 @@ MIB = 1 << 20
 
 
 class SmallDisk:
-    """A disk of 40 MiB over the gateway's folder. It outlives the gateway, and only what `wrapper` starts sees it."""
+    """A disk over the gateway's folder. It outlives the gateway, and only what `wrapper` starts sees it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, size_mb: int = 40) -> None:
         name = shlex.quote(str(folder))
-        mount = f"cd {name} && mount -t tmpfs -o size=40m small {name} && cp -r . {name} && echo && exec cat"
+        mount = f"cd {name} && mount -t tmpfs -o size={size_mb}m small {name} && cp -r . {name} && echo && exec cat"
         command = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount]
         self._holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         assert self._holder.stdout and self._holder.stdout.readline()
@@ -37,9 +37,9 @@ class SmallDisk:
         found = os.statvfs(self.folder)
         return found.f_bavail * found.f_frsize
 
-    def fill(self) -> None:
+    def fill(self, but: int = 0) -> None:
         with contextlib.suppress(OSError), (self.folder / "filler").open("ab", buffering=0) as filler:
-            filler.write(bytes(self.free()))
+            filler.write(bytes(max(0, self.free() - but)))
 
     def export(self, gateway, *arguments: str) -> str:
         command = [*self.wrapper, program(), "--dir", gateway.folder, "export", *arguments]
@@ -52,13 +52,21 @@ class SmallDisk:
 
 
 @pytest.fixture
-def disk(gateway, counter, own):
-    """It holds a stopped gateway's folder with 10 MiB of history."""
+def recorded(gateway, counter):
+    """The history file of a gateway that has run and stopped. Close it before the folder is used."""
     gateway.add_device("plc", counter.reach(), [counter.tag()])
     gateway.start()
     let_run(counter, 3)
     gateway.stop()
-    with contextlib.closing(sqlite3.connect(gateway.folder / "history.db")) as history, history:
+    history = sqlite3.connect(gateway.folder / "history.db")
+    history.execute("PRAGMA synchronous = OFF")
+    return history
+
+
+@pytest.fixture
+def disk(gateway, recorded, own):
+    """It holds a stopped gateway's folder with 10 MiB of history."""
+    with contextlib.closing(recorded) as history, history:
         # Blocks that nothing reads make the first round as large as weeks of readings.
         blocks = [((1 << 16) + place, random.Random(place).randbytes(10_000)) for place in range(100, 1100)]
         history.executemany("INSERT INTO blocks VALUES (?, ?)", blocks)
@@ -93,6 +101,58 @@ def test_a_disk_with_no_room_at_all_stops_neither_a_start_nor_deleting(gateway, 
     assert disk.free() == 0
     gateway.start(wrapper=disk.wrapper)
     assert_history_yields(gateway, counter, disk)
+
+
+def test_a_program_that_takes_all_freed_room_does_not_get_all_history(gateway, recorded, own):
+    with recorded:
+        for chunk in range(100, 190):
+            recorded.execute("INSERT INTO rounds VALUES (?, ?, ?, 0, 0, 0)", [chunk] * 3)
+            recorded.execute("INSERT INTO blocks VALUES (?, zeroblob(?))", [chunk << 16, MIB])
+        recorded.execute("UPDATE sqlite_sequence SET seq = 189 WHERE name = 'chunks'")
+    recorded.close()
+    disk = own(SmallDisk(gateway.folder, 110))
+    file = disk.folder / "history.db"
+    gateway.start(wrapper=disk.wrapper)
+    wait_until(lambda: disk.fill(but=5 * MIB) or file.stat().st_size < 30 * MIB, "history gives way")
+    for _ in range(8):
+        disk.fill(but=5 * MIB)
+        time.sleep(0.5)
+    assert file.stat().st_size > 22 * MIB
+
+
+def test_damage_on_a_tight_disk_waits_for_room_and_is_then_salvaged_whole(gateway, recorded, own):
+    with recorded:
+        recorded.executemany("INSERT INTO blocks VALUES (?, zeroblob(?))", [((1 << 16) + n, MIB) for n in range(9, 89)])
+    (page,) = recorded.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'progress'").fetchone()
+    recorded.close()
+    disk = own(SmallDisk(gateway.folder, 200))
+    file = disk.folder / "history.db"
+    with file.open("r+b") as damaged:
+        damaged.seek((page - 1) * 1024)
+        damaged.write(bytes(1024))
+    disk.fill(but=12 * MIB)
+    gateway.start(wrapper=disk.wrapper)
+    wait_until(lambda: "no room to salvage" in disk.export(gateway, "alarms"), "the system alarm")
+    (disk.folder / "filler").unlink()
+    gateway.process.wait_for_log("were salvaged")
+    assert ",plc,count,1," in disk.export(gateway, "readings")
+
+
+def test_a_full_disk_does_not_cost_a_file_that_cannot_be_opened(gateway, disk):
+    file = disk.folder / "history.db"
+    file.chmod(0)
+    gateway.start(wrapper=[*disk.wrapper, "setpriv", "--bounding-set=-all", "--inh-caps=-all"])
+    gateway.process.wait_for_log("is running on")
+    # Each edit makes history try again.
+    for days in range(40, 44):
+        disk.fill()
+        with (disk.folder / "site.toml").open("r+") as site:
+            text = site.read().partition("[history]")[0]
+            site.seek(0)
+            site.write(f"{text}[history]\nkeep_days = {days}\n")
+        wait_until(lambda seen=days - 40: gateway.log().count("configuration is running") > seen, "the edit")
+    gateway.stop()
+    assert file.stat().st_size > 9 * MIB
 
 
 def test_readings_are_exported_from_a_read_only_disk(gateway, disk):

@@ -26,6 +26,16 @@ pub enum HistoryError {
     Stalled,
     #[error("The history file is damaged, and is being salvaged. New readings wait in the log meanwhile.")]
     Salvaging,
+    #[error(
+        "The history file is damaged, and the disk has no room to salvage it. Free {0} MB within ten minutes, or only \
+         the newest readings that fit are kept."
+    )]
+    NoRoomToSalvage(u64),
+    #[error(
+        "The disk is full, and no part of the history file can be deleted. Free some space within ten minutes, or all \
+         history is deleted."
+    )]
+    NoRoomToDelete,
     #[error("The history file cannot be used: {0}. Check the disk's free space, and this user's right to the folder.")]
     Database(#[from] rusqlite::Error),
     #[error("Cannot use {}: {cause}. Check the disk's free space, and this user's right to the folder.", path.display())]

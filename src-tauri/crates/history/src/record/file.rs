@@ -32,6 +32,8 @@ pub(super) struct HistoryFile {
     may_prune: bool,
     /// What compacting and summarising have added, since the recorder last took it.
     pub added_bytes: u64,
+    /// History went that only the disk had no room for, since the recorder last took this.
+    pub was_cut_short: bool,
 }
 
 impl HistoryFile {
@@ -51,6 +53,7 @@ impl HistoryFile {
             summarised_at: None,
             may_prune: true,
             added_bytes: 0,
+            was_cut_short: false,
         })
     }
 
@@ -89,8 +92,8 @@ impl HistoryFile {
         (self.may_prune, self.summarised_at) = (true, None);
     }
 
-    /// Prunes for about `budget`. True where history went that only the disk had no room for.
-    pub fn prune(&mut self, settings: HistorySettings, room: &Room, budget: Duration) -> Result<bool> {
+    /// Prunes for about `budget`.
+    pub fn prune(&mut self, settings: HistorySettings, room: &Room, budget: Duration) -> Result<()> {
         let (started, limits) = (Instant::now(), Limits::new(settings, room, self.age_ms()));
         self.may_prune |= room.is_short();
         let mut is_cut_short = false;
@@ -111,12 +114,13 @@ impl HistoryFile {
                 }
             }
             transaction.commit()?;
+            self.was_cut_short |= is_cut_short;
             // A full disk fails this until the file is small enough to take the log.
             if self.checkpoint().is_ok_and(|held| held.is_some()) {
                 break;
             }
         }
-        Ok(is_cut_short)
+        Ok(())
     }
 
     /// Summarises for about `budget`. True while more remains.

@@ -2,6 +2,7 @@
 //!
 //! Only that thread writes. The handle sends it requests and never waits on the disk itself, which may hang.
 
+mod allowance;
 mod compact;
 mod file;
 mod health;

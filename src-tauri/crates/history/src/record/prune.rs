@@ -24,7 +24,7 @@ pub(super) struct Limits {
 impl Limits {
     pub fn new(settings: HistorySettings, room: &Room, age_ms: i64) -> Self {
         let step_pages = (room.free_bytes / 32 / PAGE_BYTES).clamp(32, 1024);
-        Self { settings, disk_bytes: room.allowed_bytes(), step_pages, age_ms }
+        Self { settings, disk_bytes: room.allowed_bytes().max(room.least_bytes), step_pages, age_ms }
     }
 }
 
@@ -91,13 +91,19 @@ fn delete_through(sql: &Connection, round: i64, last_chunk: i64) -> Result<()> {
     Ok(())
 }
 
-/// For a disk with no room even for a write-ahead log and its index. Pages are changed where they lie, so a power cut
-/// in that moment can damage the file, which is then salvaged. True where history went that only the disk had no room for.
+/// For a disk with no room even for a write-ahead log and its index. Pages are changed where they lie, so a crash
+/// during the commit can damage the file, which is then salvaged. So it frees no more than a log needs, and writes
+/// nothing before the commit. True where history went that only the disk had no room for.
 pub(super) fn in_place(folder: &Path, settings: HistorySettings, room: &Room) -> Result<bool> {
     const BUDGET: Duration = Duration::from_secs(1);
+    const LOG_BYTES: u64 = 8 << 20;
+    let room = &Room { floor_bytes: room.floor_bytes.min(room.free_bytes.saturating_add(LOG_BYTES)), ..*room };
     let mut sql = Connection::open(folder.join(database::HISTORY_FILE))?;
     sql.busy_timeout(BUDGET)?;
-    sql.execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; PRAGMA temp_store = MEMORY")?;
+    sql.execute_batch(
+        "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; PRAGMA temp_store = MEMORY;
+         PRAGMA cache_spill = OFF",
+    )?;
     let limits = Limits { step_pages: 1024, ..Limits::new(settings, room, 0) };
     let (started, transaction, mut is_cut_short) = (Instant::now(), sql.transaction()?, false);
     loop {

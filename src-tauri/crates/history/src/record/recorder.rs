@@ -10,6 +10,7 @@ use floorwatch_store::{Store, panic_point};
 use parking_lot::Mutex;
 use rusqlite::ErrorCode;
 
+use super::allowance::Allowance;
 use super::file::HistoryFile;
 use super::health::HistoryHealth;
 use super::pending::Pending;
@@ -29,10 +30,12 @@ const URGENT_REST: Duration = Duration::from_millis(10);
 const LEAST_HELD_BYTES: u64 = 16 << 20;
 /// Longer than the time between two rounds, each of which makes history that is cut short give up another.
 const CUT_SHORT_FOR: Duration = Duration::from_secs(1800);
+/// Even a cut that is over at once shows for long enough to raise its alarm.
+const CUT_SHOWN_FOR: Duration = Duration::from_secs(10);
 const SHORTEST_MEASUREMENT: Duration = Duration::from_secs(240);
 /// A salvage that did not help is not repeated at once, since each makes a copy of the file.
 const BETWEEN_SALVAGES: Duration = Duration::from_secs(600);
-/// On a disk with no room at all, the file is deleted whole after this many vain tries at deleting part of it.
+/// On a disk with no room at all, the file is not deleted whole before this many vain tries at deleting part of it.
 const TRIES_AT_MAKING_ROOM: u32 = 5;
 
 pub(super) struct Recorder {
@@ -45,6 +48,7 @@ pub(super) struct Recorder {
     settings: HistorySettings,
     /// When history was last cut short, and the size that the disk then allowed.
     cut_short: Option<(Instant, u64)>,
+    allowance: Allowance,
     failures_to_make_room: u32,
     salvaged_at: Option<Instant>,
     /// Since when growth has been measured, and the bytes added.
@@ -77,6 +81,7 @@ impl Recorder {
             watch,
             settings,
             cut_short: None,
+            allowance: Allowance::default(),
             failures_to_make_room: 0,
             salvaged_at: None,
             growth: None,
@@ -171,7 +176,9 @@ impl Recorder {
     }
 
     fn try_step(&mut self, forced: bool) -> Result<Duration> {
-        while Room::measure(&self.folder).is_short() && room::delete_a_damaged_file(&self.folder) {}
+        while Room::measure(&self.folder).is_short() && room::delete_a_damaged_file(&self.folder) {
+            self.note_cut(&Room::measure(&self.folder));
+        }
         let reopened = self.file.is_none();
         let file = self.file.take().map_or_else(|| self.reopen(), Ok);
         // Read even with no file, since only what has been read can be counted and shed.
@@ -180,13 +187,13 @@ impl Recorder {
         self.watch.beat();
         panic_point("history");
         let held_bytes = file.checkpoint().unwrap_or(None);
-        let room = Room::measure(&self.folder);
+        let room = self.room_to_prune();
         // While a reader holds the write-ahead log back, deleting only makes that log grow.
         let is_held = held_bytes.is_some_and(|held| held > LEAST_HELD_BYTES.max(self.settings.max_bytes / 2));
         let may_prune = !is_held && (held_bytes.is_none() || !room.is_short());
         // Pruning goes first: on a full disk it is what makes room. Its failure must not keep readings out.
-        let pruned = if may_prune { file.prune(self.settings, &room, TIDY_BUDGET) } else { Ok(false) };
-        if pruned.as_ref().is_ok_and(|&is_cut_short| is_cut_short) {
+        let pruned = if may_prune { file.prune(self.settings, &room, TIDY_BUDGET) } else { Ok(()) };
+        if std::mem::take(&mut file.was_cut_short) {
             self.note_cut(&room);
         }
         self.watch.beat();
@@ -208,6 +215,7 @@ impl Recorder {
             room::keep_reserve(&self.folder, &room);
         }
         self.report(&file, &room)?;
+        self.allowance.withdraw_loss();
         is_busy |= may_prune && file.may_prune();
         self.file = Some(file);
         read?;
@@ -217,6 +225,11 @@ impl Recorder {
             (false, _) => Err(HistoryError::NoRoom),
             (true, _) => Ok(if is_busy { BUSY_REST } else { IDLE_REST }),
         }
+    }
+
+    fn room_to_prune(&mut self) -> Room {
+        let room = Room::measure(&self.folder);
+        Room { least_bytes: self.allowance.least_bytes(&room, Instant::now()), ..room }
     }
 
     fn reopen(&self) -> Result<HistoryFile> {
@@ -237,8 +250,9 @@ impl Recorder {
         (health.bytes, health.oldest_ms) = (bytes, oldest_ms);
         health.lost_values = health.lost_values.max(file.progress.lost_values);
         health.room_bytes = Some(room.allowed_bytes()).filter(|&allowed| allowed < self.settings.max_bytes);
-        health.is_cut_short = health.room_bytes.zip(self.cut_short).is_some_and(|(allowed, (at, allowed_then))| {
-            at.elapsed() < CUT_SHORT_FOR && allowed < 2 * allowed_then + LEAST_HELD_BYTES
+        health.is_cut_short = self.cut_short.is_some_and(|(at, allowed_then)| {
+            let is_tight = health.room_bytes.is_some_and(|allowed| allowed < 2 * allowed_then + LEAST_HELD_BYTES);
+            at.elapsed() < if is_tight { CUT_SHORT_FOR } else { CUT_SHOWN_FOR }
         });
         Ok(())
     }
@@ -268,40 +282,54 @@ impl Recorder {
     /// Whether something was done that makes it worth trying again at once.
     fn repair(&mut self, error: &HistoryError) -> Result<bool> {
         use ErrorCode::{CannotOpen, ConstraintViolation, DiskFull, SystemIoFailure};
-        let room = Room::measure(&self.folder);
+        let room = self.room_to_prune();
         // A row that is in the way of the next one was never written there.
         let is_damage = error.is_damage() || error.code() == Some(ConstraintViolation);
         let may_salvage = self.salvaged_at.is_none_or(|at| at.elapsed() >= BETWEEN_SALVAGES);
         if is_damage && may_salvage && !self.watch.is_stopping() && (room.fits(0) || room.file_bytes == 0) {
+            let left_out_bytes = room.file_bytes as f64 * (1.0 - salvage::share_that_fits(&room));
+            if !self.allowance.may_lose(left_out_bytes as u64, Instant::now()) {
+                return Err(HistoryError::NoRoomToSalvage(salvage::lacking_bytes(&room).div_ceil(1 << 20)));
+            }
             return self.salvage().map(|()| true);
         }
-        let wants_room = is_damage || matches!(error.code(), Some(CannotOpen | DiskFull | SystemIoFailure));
-        if !wants_room || !room.is_short() || room.file_bytes == 0 {
+        // A full disk has many symptoms, but with some room left they are other faults, which deleting does not mend.
+        let wants_room = match error.code() {
+            Some(DiskFull) => room.is_short(),
+            code => (is_damage || matches!(code, Some(CannotOpen | SystemIoFailure))) && !room.fits(0),
+        };
+        if !wants_room || room.file_bytes == 0 {
             return Ok(false);
         }
-        if room::spend_reserve(&self.folder) {
-            return Ok(true);
+        if !room::spend_reserve(&self.folder) {
+            self.make_room(&room)?;
         }
-        match prune::in_place(&self.folder, self.settings, &room) {
-            Ok(is_cut_short) => {
-                if is_cut_short {
-                    self.note_cut(&room);
-                }
-                Ok(true)
-            }
+        Ok(true)
+    }
+
+    /// For a disk that is too full for the usual pruning.
+    fn make_room(&mut self, room: &Room) -> Result<()> {
+        match prune::in_place(&self.folder, self.settings, room) {
+            Ok(false) => {}
+            Ok(true) => self.note_cut(room),
             // Deleting a file that a reader has open would give no room back.
-            Err(error) if error.code() == Some(ErrorCode::DatabaseBusy) => Err(HistoryError::HeldByReader),
-            Err(error) => {
+            Err(error) if error.code() == Some(ErrorCode::DatabaseBusy) => return Err(HistoryError::HeldByReader),
+            // Some file systems need room even to overwrite. Any other failure, as of a right or a cable, may pass.
+            Err(error) if !room.fits(0) && (error.is_damage() || error.code() == Some(ErrorCode::DiskFull)) => {
                 self.failures_to_make_room += 1;
-                if self.failures_to_make_room < TRIES_AT_MAKING_ROOM || room.fits(0) {
+                if !self.allowance.may_lose(room.file_bytes, Instant::now()) {
+                    return Err(HistoryError::NoRoomToDelete);
+                }
+                if self.failures_to_make_room < TRIES_AT_MAKING_ROOM {
                     return Err(error);
                 }
                 tracing::error!("all history is deleted, since the disk is full and no part of it can be. {error}");
                 database::delete(&self.folder)?;
-                self.note_cut(&room);
-                Ok(true)
+                self.note_cut(room);
             }
+            Err(error) => return Err(error),
         }
+        Ok(())
     }
 
     /// The damaged file stays in its place until the new one is whole, so after a crash this starts again.

@@ -27,6 +27,9 @@ pub(super) struct Room {
     /// What is to stay free.
     pub floor_bytes: u64,
     pub file_bytes: u64,
+    pub store_bytes: u64,
+    /// For now, the file is not cut below this, even if the floor is not kept.
+    pub least_bytes: u64,
 }
 
 impl Room {
@@ -34,7 +37,8 @@ impl Room {
     pub fn measure(folder: &Path) -> Self {
         let free_bytes = fs4::available_space(folder).unwrap_or(u64::MAX / 4);
         let file_bytes = size(&folder.join(HISTORY_FILE));
-        Self { free_bytes, floor_bytes: floor(free_bytes + file_bytes, store_has_reserve(folder)), file_bytes }
+        let floor_bytes = floor(free_bytes.saturating_add(file_bytes), store_has_reserve(folder));
+        Self { free_bytes, floor_bytes, file_bytes, store_bytes: size(&folder.join(DATABASE_FILE)), least_bytes: 0 }
     }
 
     pub fn is_short(&self) -> bool {
@@ -43,7 +47,7 @@ impl Room {
 
     /// The size of the file at which the floor is just kept.
     pub fn allowed_bytes(&self) -> u64 {
-        (self.file_bytes + self.free_bytes).saturating_sub(self.floor_bytes)
+        self.file_bytes.saturating_add(self.free_bytes).saturating_sub(self.floor_bytes)
     }
 
     /// What is written lies in the write-ahead log and in the file at once.

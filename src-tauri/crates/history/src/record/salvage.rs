@@ -19,6 +19,11 @@ pub(super) fn share_that_fits(room: &Room) -> f64 {
     if usable_bytes >= room.file_bytes { 1.0 } else { usable_bytes as f64 / room.file_bytes as f64 }
 }
 
+/// How much more must be free for all of it to fit.
+pub(super) fn lacking_bytes(room: &Room) -> u64 {
+    (room.file_bytes + (room.file_bytes / 7).max(5 << 20)).saturating_sub(room.free_bytes)
+}
+
 /// Takes the newest `share` of the history. Gives a sentence on the result.
 pub(super) fn fill(sql: &Connection, damaged: &Path, share: f64) -> Result<String> {
     sql.execute_batch(&format!("DELETE FROM progress; {SALVAGE_NOTES}"))?;

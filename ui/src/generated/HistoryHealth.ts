@@ -14,6 +14,10 @@ set_aside: string | null,
  */
 salvaged: string | null, 
 /**
+ * What the file was found to lack, having been deleted or put back, since this start.
+ */
+missing_notice: string | null, 
+/**
  * Readings that never reached history. It never goes down.
  */
 lost_values: number, 

@@ -76,6 +76,7 @@ impl Grace {
         self.queues.extract_if(|_, (_, ends)| is_due(ends)).for_each(|(id, _)| store.release_queue(id));
         let has_ended = self.history_ends.take_if(|ends| is_due(ends)).is_some();
         if has_ended {
+            tracing::warn!("History's lowered limits are now in force, and what lies beyond them is deleted");
             self.history = self.wanted_history;
             self.save_history(store);
         }
@@ -115,8 +116,8 @@ impl Grace {
             let at = time_of_day(self.queues.get(&id)?.1);
             let notice = match edit {
                 QueueEdit::Removed { unsent } if !unsent.is_empty() => format!(
-                    "Uplink {name} was removed with {} values and {} alarm events unsent. They will be deleted at \
-                     {at}, unless it is put back.",
+                    "At {at}, what removed uplink {name} left unsent will be deleted, unless it is put back. \
+                     Values: {}. Alarm events: {}.",
                     unsent.values, unsent.events
                 ),
                 QueueEdit::Shrunk { to_bytes, used_bytes } if used_bytes > to_bytes => format!(

@@ -11,9 +11,9 @@ use crate::error::{HistoryError, Result};
 pub const HISTORY_FILE: &str = "history.db";
 /// The file's `user_version` counts how many of these it has had.
 const MIGRATIONS: [&str; 1] = [include_str!("../migrations/001_history.sql")];
-/// Only a file that came of a salvage has this table. A row with times names readings that left no other trace, until
+/// Only a file that was salvaged, or found to lack its end, has this table. A row with times names readings that left no other trace, until
 /// `next_round` is pruned.
-pub(crate) const SALVAGE_NOTES: &str = "CREATE TABLE salvage (
+pub(crate) const SALVAGE_NOTES: &str = "CREATE TABLE IF NOT EXISTS salvage (
     at_ms INTEGER NOT NULL, lost_from_ms INTEGER, lost_to_ms INTEGER, next_round INTEGER NOT NULL
 ) STRICT";
 /// Rows are a few kilobytes, and would leave larger pages half empty.

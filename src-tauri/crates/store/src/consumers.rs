@@ -86,7 +86,10 @@ impl Ledger {
         account.capacity_bytes = account.shrunk_to_bytes.take().unwrap_or(account.capacity_bytes);
         let Some(unsent @ Dropped { values, events, .. }) = account.removed else { return };
         if !unsent.is_empty() {
-            tracing::warn!("Uplink {} was removed with {values} values and {events} alarm events unsent", account.name);
+            let name = &account.name;
+            tracing::warn!(
+                "The {values} values and {events} alarm events that removed uplink {name} left unsent are deleted"
+            );
             self.abandoned.add(unsent);
         }
         self.accounts.remove(&id);
@@ -101,7 +104,8 @@ fn likeness(old: &Account, uplink: &Uplink) -> Option<[bool; 5]> {
     let has_its_first_choice = old.destinations.first() == new.first();
     let likeness =
         [shares_a_broker, has_its_first_choice, old.output == output(uplink), has_its_name, old.destinations == new];
-    (shares_a_broker || has_its_name).then_some(likeness)
+    // A new uplink may be given the name of a removed one by chance, as the first name that Setup offers.
+    (shares_a_broker || (has_its_name && old.removed.is_none())).then_some(likeness)
 }
 
 fn destinations(uplink: &Uplink) -> Vec<String> {

@@ -93,6 +93,10 @@ pub(crate) fn open_for_reading(path: &Path) -> Result<Connection, StoreError> {
     if !path.exists() {
         return Err(StoreError::Missing(path.to_owned()));
     }
+    // SQLite would take it for a new database, and delete its write-ahead log.
+    if path.metadata().is_ok_and(|file| file.len() == 0) {
+        return Err(StoreError::Damaged("it is empty".to_owned()));
+    }
     let sql = open_read_only(path)?;
     let found = layout(&sql)?;
     if found > MIGRATIONS.len() as i64 {

@@ -35,6 +35,16 @@ impl Feed {
         Ok(groups_of(entries, after))
     }
 
+    /// Kept here, so that history can tell when its own file has been deleted or put back.
+    pub fn set_saved(&self, saved: Option<(u64, i64)>) {
+        self.shared.state.lock().ledger.history_saved = saved;
+    }
+
+    /// The position and the time that [`Self::set_saved`] was last given.
+    pub fn saved(&self) -> Option<(u64, i64)> {
+        self.shared.state.lock().ledger.history_saved
+    }
+
     /// For values that history has read, and has had to give up.
     pub fn count_lost(&self, values: u64) {
         self.shared.state.lock().ledger.history_lost_values += values;

@@ -123,6 +123,9 @@ pub(crate) struct Ledger {
     pub last_account: u32,
     /// In the routine lane. `None` while history is off.
     pub history: Option<u64>,
+    /// The position and the time up to which history last said that its own file was whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub history_saved: Option<(u64, i64)>,
     pub lost_values: u64,
     #[serde(default)]
     pub lost_events: u64,
@@ -158,6 +161,7 @@ impl Ledger {
             accounts: BTreeMap::new(),
             last_account: 0,
             history: Some(start),
+            history_saved: None,
             lost_values: 0,
             lost_events: 0,
             history_lost_values: 0,

@@ -59,6 +59,9 @@ fn a_backlog_stays_with_its_broker_when_another_uplink_takes_its_name() {
     assert_eq!(["cloud", "cloud-old"].map(pending), [2, 0], "two that swap names");
     store.edit_consumers(&[packed("cloud", 1), uplink("plain", 1, ROOMY)], false);
     assert_eq!(["cloud", "plain"].map(pending), [0, 2], "two on one broker");
+    store.edit_consumers(&[], false);
+    store.edit_consumers(&[uplink("plain", 3, ROOMY)], false);
+    assert_eq!(pending("plain"), 0, "a stranger with a removed uplink's name");
 }
 
 #[test]

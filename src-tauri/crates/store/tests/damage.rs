@@ -179,6 +179,32 @@ fn a_file_that_is_cut_within_its_last_page_is_salvaged_before_it_is_written() {
     assert!(Store::open(folder.path()).unwrap().health().damage_notice.unwrap().contains("cut short"));
 }
 
+#[cfg(unix)]
+#[test]
+fn a_database_that_is_deleted_while_in_use_is_brought_back_whole() {
+    let (folder, _) = with_a_backlog();
+    let store = open(folder.path());
+    store.flush();
+    fs::remove_file(folder.path().join(DATABASE_FILE)).unwrap();
+    store.append(group(&source("press", 1), 9));
+    wait_until("the notice", || store.health().damage_notice.is_some_and(|notice| notice.contains("deleted")));
+    store.flush();
+    assert_eq!(stamps(&drain(&mut store.queue("plant").unwrap(), Lane::Routine)), [0x11, 0x22, 0x33, 9]);
+}
+
+#[test]
+fn a_database_that_is_emptied_while_in_use_is_replaced_and_its_loss_counted() {
+    let (folder, _) = with_a_backlog();
+    let store = open(folder.path());
+    store.flush();
+    edit(folder.path(), Vec::clear);
+    wait_until("the notice", || store.health().damage_notice.is_some());
+    store.append(group(&source("press", 1), 9));
+    store.flush();
+    let mut queue = store.queue("plant").unwrap();
+    assert_eq!((stamps(&drain(&mut queue, Lane::Routine)), queue.gauge().backlog().dropped.values), (vec![9], 3000));
+}
+
 #[test]
 fn a_lock_costs_nothing_and_is_shown() {
     let (folder, _) = with_a_backlog();

@@ -22,6 +22,9 @@
     {history.salvaged} The old file is kept as {history.set_aside} while the disk has room. Have the disk checked.
   </Notice>
 {/if}
+{#if history.missing_notice}
+  <Notice tone="high" title="Part of the history is gone">{history.missing_notice}</Notice>
+{/if}
 {#if history.cut_short_ms !== null}
   <Notice
     tone={history.is_cut_short ? 'high' : 'neutral'}

@@ -36,7 +36,8 @@
 {/if}
 {#if loss}
   <Notice tone="high" title="Dropped: {loss}">
-    The oldest go first when the buffer or the disk is full. A larger buffer, set in Setup, outlasts a longer outage.
+    A full buffer drops its oldest readings, and a larger one, set in Setup, outlasts a longer outage. What a full or
+    damaged disk has cost is counted here too.
   </Notice>
 {/if}
 

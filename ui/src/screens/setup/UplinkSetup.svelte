@@ -75,7 +75,7 @@
     consequence="Nothing more will be sent to it, not even what waits in its buffer: {plural(
       statusOf(leaving)?.pending_values ?? 0,
       'value',
-    )} just now. Add it again within ten minutes, and nothing is lost. History on this PC is kept."
+    )} just now. Those are kept for ten minutes, in case you add its broker again. A password that was typed here is deleted at once. History on this PC is kept."
     {remove}
     onclose={() => (leaving = undefined)}
   />

@@ -80,7 +80,10 @@ fn an_uplink_that_returns_has_its_backlog_and_what_was_read_meanwhile() {
     rig.read(2);
     rig.wait_until(9);
     assert!(rig.store.queue("cloud").is_none());
-    assert!(rig.announced()[0].starts_with("Uplink cloud was removed with 3 values"));
+    assert!(
+        rig.announced()[0]
+            .ends_with("cloud left unsent will be deleted, unless it is put back. Values: 3. Alarm events: 0.")
+    );
     rig.edit(9, CLOUD);
     rig.wait_until(30);
     assert_eq!((rig.backlog().pending_values, rig.store.health().abandoned.values), (5, 0));

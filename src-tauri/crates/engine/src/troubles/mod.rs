@@ -35,6 +35,7 @@ pub(crate) struct Troubles {
     /// The subjects of the deletions that have been announced.
     deletions: Vec<String>,
     damaged_history: Option<String>,
+    missing_history: Option<String>,
     gaps: Option<Gaps>,
 }
 
@@ -50,6 +51,7 @@ impl Troubles {
             damage_notice: None,
             deletions: Vec::new(),
             damaged_history: None,
+            missing_history: None,
             gaps: None,
         }
     }
@@ -74,7 +76,8 @@ impl Troubles {
         let damage = news(&mut self.damaged_history, history.set_aside).map(|file| {
             format!("The database was damaged. {} The old one is {file}.", history.salvaged.unwrap_or_default())
         });
-        report(Trouble::StorageFailed, "history", damage.or(history.error));
+        let missing = news(&mut self.missing_history, history.missing_notice);
+        report(Trouble::StorageFailed, "history", damage.or(missing).or(history.error));
 
         let lost = grown(&mut self.stored_lost, store.lost_values);
         report(Trouble::DataDropped, "", lost.map(|count| format!("{count} values could not be stored.")));

@@ -83,7 +83,7 @@ impl Losses {
         let note = |(cause, from_ms, to_ms, devices): &(Cause, i64, i64, _)| {
             let why = match cause {
                 Cause::Damage => "the stored data is damaged there. Have the disk checked.",
-                Cause::Salvage => "they could not be salvaged from a damaged file.",
+                Cause::Salvage => "they could not be salvaged from a damaged or deleted file.",
                 Cause::Pruning => {
                     "history's limits deleted them during the export. Let it run without a pause, or raise `max_mb`."
                 }

@@ -87,6 +87,14 @@ impl HistoryFile {
         Ok((moved < logged).then_some(logged as u64 * database::PAGE_BYTES))
     }
 
+    /// So that trends and exports name readings that another file held.
+    pub fn note_missing(&self, from_ms: i64, to_ms: i64) -> Result<()> {
+        self.sql.execute_batch(database::SALVAGE_NOTES)?;
+        // No damage is repaired by this, so its own time is the earliest.
+        let insert = "INSERT INTO salvage VALUES (0, ?, ?, (SELECT coalesce(max(id), 0) + 1 FROM rounds))";
+        Ok(self.sql.execute(insert, (from_ms, to_ms)).map(drop)?)
+    }
+
     /// Makes the next pruning and summarising look at everything.
     pub fn review(&mut self) {
         (self.may_prune, self.summarised_at) = (true, None);

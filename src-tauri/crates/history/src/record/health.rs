@@ -12,6 +12,8 @@ pub struct HistoryHealth {
     pub set_aside: Option<String>,
     /// What could be salvaged from that file, as a sentence.
     pub salvaged: Option<String>,
+    /// What the file was found to lack, having been deleted or put back, since this start.
+    pub missing_notice: Option<String>,
     /// Readings that never reached history. It never goes down.
     pub lost_values: u64,
     /// How often, since this start, lines were broken by a freeze, a leap of the clock or lost readings.

@@ -19,6 +19,7 @@ use super::watch::{Break, Watch};
 use super::{prune, salvage};
 use crate::database::{self, HISTORY_FILE, Progress};
 use crate::error::{HistoryError, Result};
+use crate::read::during;
 
 const TIDY_BUDGET: Duration = Duration::from_millis(100);
 const IDLE_REST: Duration = Duration::from_secs(3);
@@ -179,11 +180,14 @@ impl Recorder {
         while Room::measure(&self.folder).is_short() && room::delete_a_damaged_file(&self.folder) {
             self.note_cut(&Room::measure(&self.folder));
         }
+        // SQLite goes on writing to a file that has been deleted or emptied.
+        self.file.take_if(|_| self.folder.join(HISTORY_FILE).metadata().map_or(true, |file| file.len() == 0));
         let reopened = self.file.is_none();
         let file = self.file.take().map_or_else(|| self.reopen(), Ok);
         // Read even with no file, since only what has been read can be counted and shed.
         let read = self.pending.lock().catch_up();
         let mut file = file?;
+        self.notice_missing_end(&file)?;
         self.watch.beat();
         panic_point("history");
         let held_bytes = file.checkpoint().unwrap_or(None);
@@ -206,6 +210,8 @@ impl Recorder {
         if can_write && is_due {
             let lost_values = self.health.lock().lost_values.max(file.progress.lost_values);
             file.compact(&self.pending, lost_values, &self.watch)?;
+            let Progress { position, alive_ms, .. } = file.progress;
+            self.store.history_feed().set_saved(file.oldest_ms()?.map(|_| (position, alive_ms)));
             self.measure(std::mem::take(&mut file.added_bytes));
         }
         pruned?;
@@ -242,6 +248,24 @@ impl Recorder {
         let file = HistoryFile::open(&self.folder, self.settings.keep, Stamp::now().unix_ms)?;
         self.pending.lock().skip_to(&file.progress);
         Ok(file)
+    }
+
+    /// The store remembers how far the file had got, which shows one that was deleted, or put back from a copy.
+    fn notice_missing_end(&self, file: &HistoryFile) -> Result<()> {
+        let (feed, reached) = (self.store.history_feed(), file.progress.position_in(&self.store.log_id()));
+        let Some((_, to_ms)) = feed.saved().filter(|&(position, _)| position > reached) else { return Ok(()) };
+        // A salvage gives its own account.
+        if self.salvaged_at.is_none() && self.health.lock().set_aside.is_none() {
+            let from_ms = if reached == 0 { i64::MIN } else { file.progress.alive_ms };
+            file.note_missing(from_ms, to_ms)?;
+            let times = during(from_ms, to_ms);
+            let notice =
+                format!("{HISTORY_FILE} was deleted, or replaced by an older one. Readings{times} are missing.");
+            tracing::error!("{notice}");
+            self.health.lock().missing_notice = Some(notice);
+        }
+        feed.set_saved(None);
+        Ok(())
     }
 
     fn report(&self, file: &HistoryFile, room: &Room) -> Result<()> {

@@ -23,6 +23,41 @@ fn a_damaged_file_is_kept_and_a_new_one_is_started() {
 }
 
 #[test]
+fn a_file_that_is_deleted_or_put_back_is_told_once_and_exports_name_the_gap() {
+    for is_put_back in [false, true] {
+        let rig = Rig::new();
+        rig.put(&plc(), T0, 1);
+        let (path, folder) = (rig.file(), rig.stop());
+        let older = std::fs::read(&path).unwrap();
+        let rig = Rig::on(folder);
+        rig.put(&plc(), T0 + HOUR, 2);
+        let folder = rig.stop();
+        if is_put_back { std::fs::write(&path, older) } else { std::fs::remove_file(&path) }.unwrap();
+        let rig = Rig::on(folder);
+        rig.history.flush();
+        assert!(rig.history.health().missing_notice.is_some());
+        let rig = Rig::on(rig.stop());
+        let (csv, missing) = noted_export_from(rig.folder(), &request(ExportContent::Readings)).unwrap();
+        assert_eq!((rows(&csv).len(), missing.notes.len()), (usize::from(is_put_back), 1));
+        assert_eq!(rig.history.health().missing_notice, None);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_is_deleted_while_in_use_is_told_and_later_readings_are_kept() {
+    let rig = Rig::new();
+    rig.put(&plc(), T0, 1);
+    rig.history.flush();
+    std::fs::remove_file(rig.file()).unwrap();
+    rig.put(&plc(), T0 + HOUR, 2);
+    rig.history.flush();
+    assert!(rig.history.health().missing_notice.is_some());
+    let folder = rig.stop();
+    assert_eq!(rows(&noted_export_from(folder.path(), &request(ExportContent::Readings)).unwrap().0).len(), 1);
+}
+
+#[test]
 fn a_damaged_block_is_told_and_the_rest_stays_readable() {
     let (rig, plc) = (Rig::new(), plc());
     (0..3).for_each(|hour| rig.put(&plc, T0 + hour * HOUR, hour));

@@ -1,11 +1,12 @@
 //! What the writer does about a commit that fails: mending what it can, telling of it, and trying again.
 
+use std::io::ErrorKind;
 use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, ErrorCode};
 
 use super::tidying::{self, Tidying};
-use super::{RETRY_AFTER, Writer, replacing};
+use super::{RETRY_AFTER, Writer, created, replacing};
 use crate::inbox::Batch;
 use crate::reader::LogReader;
 use crate::sources::SourceIds;
@@ -39,6 +40,23 @@ impl Writer {
         self.sql.as_ref().is_none_or(|sql| tidying::checkpoint(sql).is_ok()) && freed
     }
 
+    /// SQLite goes on writing to a file that has been deleted, where no reader can find it.
+    pub(super) fn notice_a_lost_file(&mut self) {
+        let path = &self.shared.path;
+        let damage = match path.metadata() {
+            _ if self.sql.is_none() => return,
+            Err(error) if error.kind() == ErrorKind::NotFound => "it was deleted while in use",
+            Ok(file) if file.len() == 0 => "it was emptied while in use",
+            Ok(file) if file.created().ok() != self.file_created => "it was replaced while in use",
+            _ => return,
+        };
+        if let Some(Err(error)) = self.sql.take().filter(|_| !exists(path)).map(|sql| replacing::undelete(sql, path)) {
+            tracing::error!("The deleted database could not be brought back: {error}");
+        }
+        self.shared.state.lock().damage = Some(damage.to_owned());
+        self.shared.commit_now();
+    }
+
     /// Takes the connection, after making or replacing the file where that is needed.
     pub(super) fn connect(&mut self) -> Result<Connection, StoreError> {
         let damage = self.shared.state.lock().damage.clone();
@@ -56,6 +74,7 @@ impl Writer {
             replacing::create(&self.shared)?;
         }
         let sql = database::open_for_writing(&self.shared.path)?;
+        self.file_created = created(&self.shared.path);
         // Readers open the file again, since on a full disk they may have opened it with no locks.
         let mut state = self.shared.state.lock();
         (state.has_file, state.generation) = (true, state.generation + 1);

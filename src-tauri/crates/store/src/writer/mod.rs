@@ -11,8 +11,9 @@ mod reserve;
 mod tidying;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use rusqlite::Connection;
 
@@ -34,6 +35,8 @@ pub(crate) struct Writer {
     shared: Arc<Shared>,
     /// `None` while the file cannot be made or opened.
     sql: Option<Connection>,
+    /// By which another file under its name is known.
+    file_created: Option<SystemTime>,
     /// As the file has it, where that is known.
     saved_identity: Option<Identity>,
     /// Whether the request for a new epoch has been met, and is to be deleted at the next commit.
@@ -54,6 +57,7 @@ impl Writer {
     fn new(shared: Arc<Shared>, sql: Option<Connection>, reserve: Reserve) -> Self {
         Self {
             reader: LogReader::new(shared.path.clone()),
+            file_created: created(&shared.path),
             shared,
             sql,
             saved_identity: None,
@@ -150,9 +154,14 @@ impl Writer {
         // First, so that a panic which repeats does not come before every commit.
         self.measured = Instant::now();
         panic_point("measuring");
+        self.notice_a_lost_file();
         let (free_disk_bytes, file_bytes) = (self.reserve.free_disk_bytes(), database::file_bytes(&self.shared.path));
         self.reserve.refill();
         let mut state = self.shared.state.lock();
         (state.free_disk_bytes, state.file_bytes) = (free_disk_bytes, file_bytes);
     }
+}
+
+fn created(path: &Path) -> Option<SystemTime> {
+    path.metadata().ok()?.created().ok()
 }

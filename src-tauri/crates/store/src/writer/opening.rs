@@ -103,7 +103,7 @@ impl Start {
         let is_behind = !has_ledger || mirrored.ledger.commits > state.ledger.commits;
         if has_ledger && !is_same_line(state, mirrored) {
             self.doubt = Some("the database is not the one that was last used here");
-            state.identity.log = Some(Identity::random().epoch);
+            (state.identity.log, state.ledger.history_saved) = (Some(Identity::random().epoch), None);
             return;
         }
         if is_behind {

@@ -57,6 +57,17 @@ pub(super) fn replace_damaged(shared: &Shared, damage: &str, done: &mut Option<R
     Ok(())
 }
 
+/// Writes what a connection to a deleted file can still read under that file's name.
+pub(super) fn undelete(sql: Connection, path: &Path) -> Result<(), StoreError> {
+    let draft = beside(path, "-draft");
+    remove(path, "-draft");
+    sql.execute("VACUUM INTO ?", [draft.to_string_lossy()])?;
+    drop(sql);
+    remove(path, "-wal");
+    remove(path, "-shm");
+    rename(&draft, path).map_err(|source| StoreError::File { path: path.to_owned(), source })
+}
+
 /// Where there is no file.
 pub(super) fn create(shared: &Shared) -> Result<(), StoreError> {
     build(shared, |_, _, _| Ok(()))?;

@@ -48,7 +48,7 @@ impl Rescue {
             sql.query_row("SELECT count(*) FROM alarm_journal WHERE id > ?", [after], |row| row.get(0))?;
         let journal_is_whole = journal.is_whole() && u64::from(latest) == last_id.min(UNBROKEN_IDS);
 
-        let mut notice = format!("The database was damaged ({damage}), and has been replaced.");
+        let mut notice = format!("The database was damaged ({damage}), and has been replaced under a new epoch.");
         notice += &match recount.values() {
             (0, 0) => " No readings are known to have been waiting for a broker.".to_owned(),
             (saved, 0) => format!(" All {saved} values that waited for a broker were saved."),

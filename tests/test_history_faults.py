@@ -134,7 +134,8 @@ def test_damage_on_a_tight_disk_waits_for_room_and_is_then_salvaged_whole(gatewa
     gateway.start(wrapper=disk.wrapper)
     wait_until(lambda: "no room to salvage" in disk.export(gateway, "alarms"), "the system alarm")
     (disk.folder / "filler").unlink()
-    gateway.process.wait_for_log("were salvaged")
+    gateway.process.wait_for_log("history is being written again")
+    assert "were salvaged" in gateway.log()
     assert ",plc,count,1," in disk.export(gateway, "readings")
 
 

@@ -177,9 +177,7 @@ impl Recorder {
     }
 
     fn try_step(&mut self, forced: bool) -> Result<Duration> {
-        while Room::measure(&self.folder).is_short() && room::delete_a_damaged_file(&self.folder) {
-            self.note_cut(&Room::measure(&self.folder));
-        }
+        self.delete_damaged_files_if_short();
         // SQLite goes on writing to a file that has been deleted or emptied.
         self.file.take_if(|_| self.folder.join(HISTORY_FILE).metadata().map_or(true, |file| file.len() == 0));
         let reopened = self.file.is_none();
@@ -187,6 +185,10 @@ impl Recorder {
         // Read even with no file, since only what has been read can be counted and shed.
         let read = self.pending.lock().catch_up();
         let mut file = file?;
+        if reopened {
+            // A file that has just been set aside goes before any of what was salvaged from it.
+            self.delete_damaged_files_if_short();
+        }
         self.notice_missing_end(&file)?;
         self.watch.beat();
         panic_point("history");
@@ -230,6 +232,12 @@ impl Recorder {
             (false, _) if held_bytes.is_some() && !may_prune => Err(HistoryError::HeldByReader),
             (false, _) => Err(HistoryError::NoRoom),
             (true, _) => Ok(if is_busy { BUSY_REST } else { IDLE_REST }),
+        }
+    }
+
+    fn delete_damaged_files_if_short(&mut self) {
+        while Room::measure(&self.folder).is_short() && room::delete_a_damaged_file(&self.folder) {
+            self.note_cut(&Room::measure(&self.folder));
         }
     }
 

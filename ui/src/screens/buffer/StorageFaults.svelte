@@ -15,7 +15,7 @@
 {#if store.write_error}<Notice title="Readings cannot be stored">{inSetupWords(store.write_error)}</Notice>{/if}
 {#if history.error}<Notice title="History cannot be written">{inSetupWords(history.error)}</Notice>{/if}
 {#if store.damage_notice}
-  <Notice tone="high" title="The database was damaged. Have the disk checked">{store.damage_notice}</Notice>
+  <Notice tone="high" title="Have the disk checked">{store.damage_notice}</Notice>
 {/if}
 {#if history.set_aside}
   <Notice tone="high" title="The history file was damaged">
